@@ -1,0 +1,1 @@
+//! Self-orthogonal convolutional codes, and their threshold decoders.

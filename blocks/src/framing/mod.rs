@@ -1,0 +1,1 @@
+//! Frames: finding, checking and numbering them.

@@ -1,0 +1,40 @@
+//! Streaming BPSK and convolutional-code elements.
+//!
+//! Every element is a [`Kernel`]: a plain struct that works on slices and knows nothing of
+//! FutureSDR. With the `futuresdr` feature, which is on by default, `into_block()` makes a
+//! FutureSDR block of any kernel, [`Source`] or [`Sink`].
+//!
+//! Streams follow GNU Radio's conventions:
+//!
+//! | Stream | Form |
+//! |---|---|
+//! | Bits | one `u8` per bit, 0 or 1; packed, the first bit is the most significant |
+//! | Soft symbols | `f32`, or `i8` with ±32 for a clean symbol; positive means 1 |
+//! | Samples | [`Complex32`]; BPSK maps 0 to −1 and 1 to +1 |
+
+pub mod bits;
+
+pub mod channel;
+
+pub mod csoc;
+
+pub mod framing;
+
+pub mod io;
+
+pub mod modem;
+
+pub mod simd;
+
+pub mod sync;
+
+mod error;
+mod stream;
+#[cfg(test)]
+mod testing;
+
+pub use error::{Error, Result};
+pub use num_complex::Complex32;
+pub use stream::{
+    BoxKernel, Chain, Counters, Event, Item, Kernel, Output, Sink, Source, Stage, Symbol,
+};

@@ -1,0 +1,1 @@
+//! BPSK: bits to samples, and samples to symbols.

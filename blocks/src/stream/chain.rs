@@ -1,0 +1,112 @@
+//! Two kernels in a row, as one.
+
+use super::carry::Carrier;
+use super::{Counters, Event, Kernel, Output};
+
+/// Input items per pass, so that the stream between the two stays in the cache.
+const PASS_ITEMS: usize = 16 * 1024;
+
+/// Two kernels in a row; made by [`Kernel::then`].
+///
+/// ```
+/// use fecflow_blocks::{Kernel, bits::{Pack, Unpack}};
+///
+/// assert_eq!(Unpack::new().then(Pack::new()).run(b"ok"), b"ok");
+/// ```
+pub struct Chain<A: Kernel, B> {
+    first: A,
+    second: B,
+    between: Output<A::Out>,
+    carrier: Carrier<Event>,
+    carried: Vec<(usize, Event)>,
+}
+
+impl<A: Kernel, B: Kernel<In = A::Out>> Chain<A, B> {
+    pub(super) fn new(first: A, second: B) -> Self {
+        Self {
+            first,
+            second,
+            between: Output::default(),
+            carrier: Carrier::new(),
+            carried: Vec::new(),
+        }
+    }
+
+    /// Hands all that the first kernel has made to the second.
+    fn pass_on(&mut self, output: &mut Output<B::Out>) {
+        let mut between = std::mem::take(&mut self.between);
+        let mut done = 0;
+        for (index, event) in between.events.drain(..) {
+            self.feed(&between.items[done..index], output);
+            done = index;
+            match event {
+                Event::Break => self.finish(output, B::end_segment),
+                other => self.carrier.mark(&self.second, other),
+            }
+        }
+        self.feed(&between.items[done..], output);
+        between.clear();
+        self.between = between;
+    }
+
+    fn feed(&mut self, items: &[A::Out], output: &mut Output<B::Out>) {
+        let place = |index, event| self.carried.push((index, event));
+        self.carrier.process(&mut self.second, items, output, place);
+        self.merge_carried(output);
+    }
+
+    fn finish(&mut self, output: &mut Output<B::Out>, end: fn(&mut B, &mut Output<B::Out>)) {
+        let place = |index, event| self.carried.push((index, event));
+        self.carrier
+            .finish(output, |output| end(&mut self.second, output), place);
+        self.merge_carried(output);
+    }
+
+    fn merge_carried(&mut self, output: &mut Output<B::Out>) {
+        for (index, event) in self.carried.drain(..) {
+            let after = output.events.partition_point(|(at, _)| *at <= index);
+            output.events.insert(after, (index, event));
+        }
+    }
+}
+
+impl<A: Kernel, B: Kernel<In = A::Out>> Kernel for Chain<A, B> {
+    type In = A::In;
+    type Out = B::Out;
+
+    fn process(&mut self, input: &[A::In], output: &mut Output<B::Out>) {
+        for pass in input.chunks(PASS_ITEMS) {
+            self.first.process(pass, &mut self.between);
+            self.pass_on(output);
+        }
+    }
+
+    fn flush(&mut self, output: &mut Output<B::Out>) {
+        self.first.flush(&mut self.between);
+        self.pass_on(output);
+        self.finish(output, B::flush);
+    }
+
+    fn end_segment(&mut self, output: &mut Output<B::Out>) {
+        self.first.end_segment(&mut self.between);
+        self.pass_on(output);
+    }
+
+    fn delay(&self) -> usize {
+        let (taken, given) = self.first.ratio().unwrap_or((1, 1));
+        self.first.delay() + (self.second.delay() * taken).div_ceil(given)
+    }
+
+    fn ratio(&self) -> Option<(usize, usize)> {
+        let (first, second) = (self.first.ratio()?, self.second.ratio()?);
+        Some((
+            first.0.checked_mul(second.0)?,
+            first.1.checked_mul(second.1)?,
+        ))
+    }
+
+    fn count(&self, counters: &mut Counters) {
+        self.first.count(counters);
+        self.second.count(counters);
+    }
+}

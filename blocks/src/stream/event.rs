@@ -1,0 +1,61 @@
+//! Things that happen at one place in a stream.
+
+/// A step of the receiver that gains and loses lock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Stage {
+    /// The demodulator: carrier and symbol clock.
+    Carrier,
+    /// A synchronizer of the code: branch phase, commutator phase or block start.
+    Branch,
+}
+
+/// Something that happened just before one item of a stream.
+///
+/// In a flowgraph it travels as a stream tag on that item.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// The stream so far is complete, and what follows is a new one. Kernels flush here.
+    Break,
+
+    /// A stage has gained lock.
+    Lock(Stage),
+
+    /// A stage has lost lock.
+    Loss(Stage),
+
+    /// The demodulator's periodic estimate, sent with or without lock.
+    #[non_exhaustive]
+    Estimate {
+        /// The input sample that it is about.
+        sample: u64,
+        /// Whether carrier and clock were locked.
+        locked: bool,
+        /// Es/N0 in dB; meaningless without lock.
+        esn0_db: f32,
+        /// The carrier's frequency in cycles per input sample; meaningless without lock.
+        carrier: f64,
+    },
+
+    /// The payload of a verified frame starts here.
+    #[non_exhaustive]
+    Frame {
+        /// The payload's length.
+        bytes: usize,
+    },
+
+    /// Frames are missing here.
+    #[non_exhaustive]
+    Gap {
+        /// Where the missing payload starts, counted from the start of all output.
+        offset: u64,
+        /// How many bytes are missing.
+        bytes: u64,
+        /// How many frames are missing.
+        frames: u64,
+    },
+
+    /// Something that the user should hear of, though the stream goes on.
+    Warning(String),
+}

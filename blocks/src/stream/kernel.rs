@@ -1,0 +1,112 @@
+//! The verbs that every element shares.
+
+use super::{Chain, Counters, Event, Item, Output};
+
+/// A kernel whose type is chosen at run time.
+pub type BoxKernel<I, O> = Box<dyn Kernel<In = I, Out = O>>;
+
+/// A stream processor that keeps its own state.
+///
+/// Its items and events depend only on the whole input, never on how that is cut into calls.
+pub trait Kernel: Send + 'static {
+    /// The items that it takes.
+    type In: Item;
+    /// The items that it gives.
+    type Out: Item;
+
+    /// Takes all of `input`, and appends whatever has become ready.
+    fn process(&mut self, input: &[Self::In], output: &mut Output<Self::Out>);
+
+    /// Ends the stream: appends all that is still held, and gets ready for a new stream.
+    /// Counters keep running.
+    fn flush(&mut self, _output: &mut Output<Self::Out>) {}
+
+    /// Like [`flush`](Self::flush), but drops what is held.
+    fn reset(&mut self) {
+        self.flush(&mut Output::default());
+    }
+
+    /// The most input items that must follow an item before its output appears.
+    fn delay(&self) -> usize {
+        0
+    }
+
+    /// `(taken, given)`, if every `taken` input items become `given` output items. It carries
+    /// tags to the matching output item. With `None`, a tag goes to the next item given.
+    fn ratio(&self) -> Option<(usize, usize)> {
+        None
+    }
+
+    /// Handles an [`Event::Break`] in the input: flushes, and passes the break on.
+    fn end_segment(&mut self, output: &mut Output<Self::Out>) {
+        self.flush(output);
+        output.mark(Event::Break);
+    }
+
+    /// Adds its running totals and measurements to `counters`.
+    fn count(&self, _counters: &mut Counters) {}
+
+    /// Its running totals and measurements.
+    fn counters(&self) -> Counters {
+        let mut counters = Counters::default();
+        self.count(&mut counters);
+        counters
+    }
+
+    /// Processes a whole stream, flushes, and returns the items.
+    fn run(&mut self, input: &[Self::In]) -> Vec<Self::Out> {
+        let mut output = Output::default();
+        self.process(input, &mut output);
+        self.flush(&mut output);
+        output.items
+    }
+
+    /// One kernel that feeds this one's output to `next`.
+    fn then<K: Kernel<In = Self::Out>>(self, next: K) -> Chain<Self, K>
+    where
+        Self: Sized,
+    {
+        Chain::new(self, next)
+    }
+
+    /// Hides the kernel's type.
+    fn boxed(self) -> BoxKernel<Self::In, Self::Out>
+    where
+        Self: Sized,
+    {
+        Box::new(self)
+    }
+}
+
+impl<K: Kernel + ?Sized> Kernel for Box<K> {
+    type In = K::In;
+    type Out = K::Out;
+
+    fn process(&mut self, input: &[K::In], output: &mut Output<K::Out>) {
+        (**self).process(input, output);
+    }
+
+    fn flush(&mut self, output: &mut Output<K::Out>) {
+        (**self).flush(output);
+    }
+
+    fn reset(&mut self) {
+        (**self).reset();
+    }
+
+    fn delay(&self) -> usize {
+        (**self).delay()
+    }
+
+    fn ratio(&self) -> Option<(usize, usize)> {
+        (**self).ratio()
+    }
+
+    fn end_segment(&mut self, output: &mut Output<K::Out>) {
+        (**self).end_segment(output);
+    }
+
+    fn count(&self, counters: &mut Counters) {
+        (**self).count(counters);
+    }
+}

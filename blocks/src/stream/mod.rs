@@ -1,0 +1,18 @@
+//! What all elements share: the traits, and the events and counters that they report.
+
+pub(crate) mod carry;
+mod chain;
+mod counters;
+mod endpoint;
+mod event;
+mod item;
+mod kernel;
+mod output;
+
+pub use chain::Chain;
+pub use counters::Counters;
+pub use endpoint::{Sink, Source};
+pub use event::{Event, Stage};
+pub use item::{Item, Symbol};
+pub use kernel::{BoxKernel, Kernel};
+pub use output::Output;

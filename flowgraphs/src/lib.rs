@@ -1,0 +1,1 @@
+//! Profiles, and the flowgraphs built from them.
