@@ -1,1 +1,18 @@
 //! Self-orthogonal convolutional codes, and their threshold decoders.
+//!
+//! A [`Code`] is systematic: each miniblock holds its information bits, then its parity bits.
+//! The encoders and decoders work on 64 miniblocks at a time, one word to a branch.
+
+mod branches;
+mod code;
+mod encoder;
+mod feeder;
+mod planes;
+#[cfg(test)]
+mod tests;
+mod threshold;
+mod voting;
+
+pub use code::Code;
+pub use encoder::{Encoder, PackedEncoder};
+pub use threshold::{PackedThresholdDecoder, ThresholdDecoder};

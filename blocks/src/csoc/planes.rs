@@ -1,0 +1,134 @@
+//! The recent past of each branch, as rows of words with the earliest bit on top.
+
+use fearless_simd::{Level, dispatch};
+
+use super::Code;
+
+/// The miniblocks in a group: one word of each branch.
+pub(super) const GROUP: usize = u64::BITS as usize;
+/// The most groups worked on at once, so that the rows stay in the first-level cache.
+pub(super) const BATCH: usize = 256;
+/// The words that vector loops take at a time. They may run past the end of a batch.
+pub(super) const LANES: usize = 16;
+
+/// A place in the rows, counted from a word of row 0.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Tap {
+    word: usize,
+    shift: usize,
+}
+
+impl Tap {
+    /// The bits that lie this far beyond each of the `L` words from `at` on.
+    #[inline(always)]
+    pub(super) fn read<const L: usize>(self, words: &[u64], at: usize) -> [u64; L] {
+        let words = &words[at + self.word..][..L + 1];
+        let shift = self.shift % GROUP;
+        let mut bits = [0; L];
+        for lane in 0..L {
+            bits[lane] = (words[lane] << shift) | (words[lane + 1] >> 1 >> (63 - shift));
+        }
+        bits
+    }
+
+    /// Flips the bit that lies this far beyond bit `time` of word `at`.
+    #[inline(always)]
+    pub(super) fn flip(self, words: &mut [u64], at: usize, time: usize) {
+        let bit = self.shift + time;
+        words[at + self.word + bit / GROUP] ^= 1 << (63 - bit % GROUP);
+    }
+}
+
+/// One row for each branch, the information branches first.
+#[derive(Clone, Debug)]
+pub(super) struct Planes {
+    pub(super) words: Vec<u64>,
+    /// The words from one row to the next.
+    pub(super) stride: usize,
+    /// The words of each row that are kept: enough for the code's memory.
+    pub(super) history: usize,
+    /// The first of the words that are kept.
+    pub(super) oldest: usize,
+    /// For each parity branch, its row and the information that it sums, seen from `oldest`.
+    sums: Vec<(usize, Vec<Tap>)>,
+    level: Level,
+}
+
+impl Planes {
+    pub(super) fn new(code: &Code) -> Self {
+        let history = code.memory().div_ceil(GROUP);
+        // With room for twice the history, moving it back costs at most a word per word.
+        let stride = 2 * history + BATCH + LANES + 1;
+        let mut planes = Self {
+            words: vec![0; stride * code.symbols()],
+            stride,
+            history,
+            oldest: 0,
+            sums: Vec::new(),
+            level: crate::simd::level(),
+        };
+        let k = code.information_bits();
+        for parity in 0..code.parity_bits() {
+            let mut taps = Vec::new();
+            for row in 0..k {
+                let delays = code.taps(row, parity).iter();
+                taps.extend(delays.map(|delay| planes.tap(row, history * GROUP - delay)));
+            }
+            planes.sums.push((k + parity, taps));
+        }
+        planes
+    }
+
+    pub(super) fn tap(&self, row: usize, bits_ahead: usize) -> Tap {
+        Tap {
+            word: row * self.stride + bits_ahead / GROUP,
+            shift: bits_ahead % GROUP,
+        }
+    }
+
+    /// Makes room for `groups` new words in each row, and returns where they go.
+    pub(super) fn make_room(&mut self, groups: usize) -> usize {
+        if self.oldest + groups > self.history + BATCH {
+            for row in self.words.chunks_exact_mut(self.stride) {
+                row.copy_within(self.oldest..self.oldest + self.history, 0);
+            }
+            self.oldest = 0;
+        }
+        self.oldest + self.history
+    }
+
+    /// Encodes the new information, and puts the parity in the parity rows; with `ADD`, adds it
+    /// to what they hold, which turns received parity into the syndrome.
+    pub(super) fn encode<const ADD: bool>(&mut self, groups: usize) {
+        dispatch!(self.level, _ => self.encode_lanes::<ADD>(groups));
+    }
+
+    #[inline(always)]
+    fn encode_lanes<const ADD: bool>(&mut self, groups: usize) {
+        let words = &mut self.words[..];
+        for (row, taps) in &self.sums {
+            let newest = row * self.stride + self.history;
+            for at in (self.oldest..self.oldest + groups).step_by(LANES) {
+                let mut sum = [0; LANES];
+                if ADD {
+                    sum.copy_from_slice(&words[at + newest..][..LANES]);
+                }
+                for tap in taps {
+                    let bits = tap.read::<LANES>(words, at);
+                    for lane in 0..LANES {
+                        sum[lane] ^= bits[lane];
+                    }
+                }
+                words[at + newest..][..LANES].copy_from_slice(&sum);
+            }
+        }
+    }
+
+    /// Returns to the all-zero past.
+    pub(super) fn clear(&mut self) {
+        self.oldest = 0;
+        for row in self.words.chunks_exact_mut(self.stride) {
+            row[..self.history].fill(0);
+        }
+    }
+}

@@ -1,0 +1,202 @@
+//! The threshold elements: majority votes on 64 bits of a branch at once.
+
+use fearless_simd::{Level, dispatch};
+
+use super::Code;
+use super::planes::{GROUP, LANES, Planes, Tap};
+
+/// The checks on one information branch.
+#[derive(Clone, Debug)]
+struct Element {
+    bit: Tap,
+    checks: Vec<Tap>,
+    /// The digits of minus the threshold, each spread over a word. A counter that starts here
+    /// overflows when more than half of the checks have failed.
+    start: [u64; 6],
+}
+
+impl Element {
+    fn new(code: &Code, planes: &Planes, branch: usize) -> Self {
+        let mut checks = Vec::new();
+        for parity in 0..code.parity_bits() {
+            let row = code.information_bits() + parity;
+            let delays = code.taps(branch, parity).iter();
+            checks.extend(delays.map(|&delay| planes.tap(row, delay)));
+        }
+        let start = (checks.len() as u64 / 2 + 1).wrapping_neg();
+        Self {
+            bit: planes.tap(branch, 0),
+            checks,
+            start: std::array::from_fn(|digit| ((start >> digit) & 1).wrapping_neg()),
+        }
+    }
+
+    /// The bits, of `L` words from `at` on, that the syndrome as it stands would flip.
+    #[inline(always)]
+    fn vote<const DIGITS: usize, const L: usize>(&self, words: &[u64], at: usize) -> [u64; L] {
+        let mut counter: [[u64; L]; DIGITS] = std::array::from_fn(|digit| [self.start[digit]; L]);
+        let mut overflow = [0; L];
+        for check in &self.checks {
+            let mut carry = check.read::<L>(words, at);
+            for digit in &mut counter {
+                for lane in 0..L {
+                    (digit[lane], carry[lane]) =
+                        (digit[lane] ^ carry[lane], digit[lane] & carry[lane]);
+                }
+            }
+            for lane in 0..L {
+                overflow[lane] |= carry[lane];
+            }
+        }
+        overflow
+    }
+}
+
+/// Corrects the information rows from the syndrome rows.
+#[derive(Clone, Debug)]
+pub(super) struct Voter {
+    elements: Vec<Element>,
+    most_checks: usize,
+    memory: usize,
+    feedback: bool,
+    level: Level,
+}
+
+impl Voter {
+    pub(super) fn new(code: &Code, planes: &Planes, feedback: bool) -> Self {
+        let elements: Vec<_> = (0..code.information_bits())
+            .map(|branch| Element::new(code, planes, branch))
+            .collect();
+        Self {
+            most_checks: elements.iter().map(|e| e.checks.len()).max().unwrap_or(0),
+            elements,
+            memory: code.memory(),
+            feedback,
+            level: crate::simd::level(),
+        }
+    }
+
+    /// Decides `groups` words of each information row from `first` on. Returns how many of the
+    /// first `counted` bits, in the order of the output, it has flipped.
+    pub(super) fn correct(
+        &self,
+        words: &mut [u64],
+        first: usize,
+        groups: usize,
+        counted: u64,
+    ) -> u64 {
+        match self.most_checks {
+            ..4 => dispatch!(self.level, _ => self.scan::<1>(words, first, groups, counted)),
+            4..8 => dispatch!(self.level, _ => self.scan::<2>(words, first, groups, counted)),
+            8..16 => dispatch!(self.level, _ => self.scan::<3>(words, first, groups, counted)),
+            _ => dispatch!(self.level, _ => self.scan::<6>(words, first, groups, counted)),
+        }
+    }
+
+    /// Votes on 64 words at once, and looks closer only where a bit would be flipped or
+    /// where feedback has changed the syndrome since.
+    #[inline(always)]
+    fn scan<const DIGITS: usize>(
+        &self,
+        words: &mut [u64],
+        first: usize,
+        groups: usize,
+        counted: u64,
+    ) -> u64 {
+        let branches = self.elements.len();
+        let mut flips = 0;
+        for start in (0..groups).step_by(GROUP) {
+            let length = GROUP.min(groups - start);
+            let within = u64::MAX >> (GROUP - length);
+            let mut suspects = self.suspects::<DIGITS>(words, first + start, length) & within;
+            while suspects != 0 {
+                let index = suspects.trailing_zeros() as usize;
+                let at = first + start + index;
+                let mut count = |time: usize, branch: usize| {
+                    let place = ((start + index) * GROUP + time) * branches + branch;
+                    flips += u64::from((place as u64) < counted);
+                };
+                if self.feedback {
+                    let reach = self.decide_in_turn::<DIGITS>(words, at, &mut count);
+                    suspects |= (u64::MAX >> (63 - reach.min(63))) << index;
+                } else {
+                    self.decide_at_once::<DIGITS>(words, at, &mut count);
+                }
+                suspects &= within & (!1 << index);
+            }
+        }
+        flips
+    }
+
+    /// Bit i is set if the vote would flip anything in word `first + i`.
+    #[inline(always)]
+    fn suspects<const DIGITS: usize>(&self, words: &[u64], first: usize, length: usize) -> u64 {
+        let mut suspects = 0;
+        for start in (0..length).step_by(LANES) {
+            let mut any = [0; LANES];
+            for element in &self.elements {
+                let votes = element.vote::<DIGITS, LANES>(words, first + start);
+                for lane in 0..LANES {
+                    any[lane] |= votes[lane];
+                }
+            }
+            let mut found = 0;
+            for (lane, votes) in any.iter().enumerate() {
+                found |= u64::from(*votes != 0) << lane;
+            }
+            suspects |= found << start;
+        }
+        suspects
+    }
+
+    /// Makes the earliest flip, feeds it back, and votes again on the bits after it. Returns for
+    /// how many further words the votes may have changed.
+    #[inline(always)]
+    fn decide_in_turn<const DIGITS: usize>(
+        &self,
+        words: &mut [u64],
+        at: usize,
+        count: &mut impl FnMut(usize, usize),
+    ) -> usize {
+        // Turns are numbered time · 64 + branch.
+        let (mut next_turn, mut reach) = (0, 0);
+        loop {
+            let mut turn = usize::MAX;
+            for (branch, element) in self.elements.iter().enumerate() {
+                let [votes] = element.vote::<DIGITS, 1>(words, at);
+                let decided = (next_turn + 63 - branch) / 64;
+                let open = votes & u64::MAX.unbounded_shr(decided as u32);
+                turn = turn.min(open.leading_zeros() as usize * 64 + branch);
+            }
+            let (time, branch) = (turn / 64, turn % 64);
+            if time == GROUP {
+                return reach;
+            }
+            let element = &self.elements[branch];
+            element.bit.flip(words, at, time);
+            for check in &element.checks {
+                check.flip(words, at, time);
+            }
+            count(time, branch);
+            (next_turn, reach) = (turn + 1, (time + self.memory) / GROUP);
+        }
+    }
+
+    #[inline(always)]
+    fn decide_at_once<const DIGITS: usize>(
+        &self,
+        words: &mut [u64],
+        at: usize,
+        count: &mut impl FnMut(usize, usize),
+    ) {
+        for (branch, element) in self.elements.iter().enumerate() {
+            let [mut votes] = element.vote::<DIGITS, 1>(words, at);
+            while votes != 0 {
+                let time = 63 - votes.trailing_zeros() as usize;
+                element.bit.flip(words, at, time);
+                count(time, branch);
+                votes &= votes - 1;
+            }
+        }
+    }
+}
