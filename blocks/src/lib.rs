@@ -24,6 +24,9 @@ pub mod io;
 
 pub mod modem;
 
+#[cfg(feature = "futuresdr")]
+pub mod runtime;
+
 pub mod simd;
 
 pub mod sync;

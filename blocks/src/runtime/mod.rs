@@ -1,0 +1,84 @@
+//! FutureSDR blocks made of kernels, sources and sinks, and a safe way to run them.
+//!
+//! ```
+//! use fecflow_blocks::bits::Unpack;
+//! use fecflow_blocks::runtime::{IntoBlock, Monitor};
+//! use futuresdr::blocks::{VectorSink, VectorSource};
+//! use futuresdr::prelude::*;
+//!
+//! let mut fg = Flowgraph::new();
+//! let bytes = VectorSource::<u8>::new(vec![0xF0]);
+//! let unpack = Unpack::new().into_block();
+//! let bits = VectorSink::<u8>::new(8);
+//! connect!(fg, bytes > unpack > bits);
+//!
+//! let fg = Monitor::new().run(fg)?;
+//! assert_eq!(fg.block(&bits)?.items(), &[1, 1, 1, 1, 0, 0, 0, 0]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! The blocks also run on FutureSDR's own `Runtime`; [`Monitor`] says what it adds.
+
+mod failure;
+mod kernel_block;
+mod monitor;
+mod reporter;
+mod scheduler;
+mod setup;
+mod sink_block;
+mod source_block;
+mod tags;
+#[cfg(test)]
+mod tests;
+
+pub use kernel_block::KernelBlock;
+pub use monitor::Monitor;
+pub use setup::{flowgraph, ignore_local_config};
+pub use sink_block::SinkBlock;
+pub use source_block::SourceBlock;
+
+use crate::{Kernel, Sink, Source};
+
+/// The size of a block's output buffer. FutureSDR's 32 KiB costs more in wake-ups than in work.
+const BUFFER_BYTES: usize = 1 << 20;
+
+/// How many items of type `T` fit in `bytes`, and at least one.
+fn items_in<T>(bytes: usize) -> usize {
+    (bytes / size_of::<T>().max(1)).max(1)
+}
+
+/// Makes a FutureSDR block of any [`Kernel`], [`Source`] or [`Sink`].
+///
+/// `Role` only keeps the three implementations apart, and is always inferred.
+pub trait IntoBlock<Role> {
+    /// The block's type.
+    type Block;
+
+    /// The block. Its stream ports are `input` and `output`, and its message outputs `counters`
+    /// and `events`.
+    fn into_block(self) -> Self::Block;
+}
+
+impl<K: Kernel> IntoBlock<KernelBlock<K::In, K::Out>> for K {
+    type Block = KernelBlock<K::In, K::Out>;
+
+    fn into_block(self) -> Self::Block {
+        KernelBlock::new(self)
+    }
+}
+
+impl<S: Source> IntoBlock<SourceBlock<S::Item>> for S {
+    type Block = SourceBlock<S::Item>;
+
+    fn into_block(self) -> Self::Block {
+        SourceBlock::new(self)
+    }
+}
+
+impl<S: Sink> IntoBlock<SinkBlock<S::Item>> for S {
+    type Block = SinkBlock<S::Item>;
+
+    fn into_block(self) -> Self::Block {
+        SinkBlock::new(self)
+    }
+}

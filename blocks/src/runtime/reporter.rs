@@ -1,0 +1,64 @@
+//! How a block tells of its counters and events: to the monitor, and on its message ports.
+
+use std::time::{Duration, Instant};
+
+use futuresdr::runtime::Pmt;
+use futuresdr::runtime::dev::MessageOutputs;
+
+use super::monitor::Seat;
+use crate::{Counters, Event};
+
+const MESSAGE_INTERVAL: Duration = Duration::from_millis(100);
+
+pub(super) struct Reporter {
+    name: &'static str,
+    posted: Instant,
+}
+
+impl Reporter {
+    /// For the block that wraps a `T`.
+    pub(super) fn new<T>() -> Self {
+        Self {
+            name: std::any::type_name::<T>(),
+            posted: Instant::now(),
+        }
+    }
+
+    pub(super) fn name(&self) -> &'static str {
+        self.name
+    }
+
+    pub(super) fn is_stopped(&self) -> bool {
+        Seat::with(|seat| seat.monitor.is_stopped()).unwrap_or(false)
+    }
+
+    pub(super) fn has_failed(&self) -> bool {
+        Seat::with(|seat| seat.monitor.has_failed()).unwrap_or(false)
+    }
+
+    pub(super) async fn event(&self, event: &Event, messages: &mut MessageOutputs) {
+        Seat::with(|seat| seat.monitor.announce(event));
+        post(messages, "events", Pmt::Any(Box::new(event.clone()))).await;
+    }
+
+    pub(super) async fn counters(
+        &mut self,
+        counters: Counters,
+        last: bool,
+        messages: &mut MessageOutputs,
+    ) {
+        if last || self.posted.elapsed() >= MESSAGE_INTERVAL {
+            self.posted = Instant::now();
+            let counts = counters.counts().map(|(k, n)| (k.into(), Pmt::U64(n)));
+            let levels = counters.levels().map(|(k, x)| (k.into(), Pmt::F64(x)));
+            let map = Pmt::MapStrPmt(counts.chain(levels).collect());
+            post(messages, "counters", map).await;
+        }
+        Seat::with(|seat| seat.monitor.store(seat.block, counters));
+    }
+}
+
+async fn post(messages: &mut MessageOutputs, port: &str, message: Pmt) {
+    // A listener that has gone is no reason to stop the stream.
+    let _ = messages.post(port, message).await;
+}

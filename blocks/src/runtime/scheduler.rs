@@ -1,0 +1,75 @@
+//! A FutureSDR scheduler that gives each block a thread, and survives its panic.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use futuresdr::futures::executor::block_on;
+use futuresdr::runtime::channel::mpsc::Sender;
+use futuresdr::runtime::dev::{Block, MaybeSend};
+use futuresdr::runtime::scheduler::{Scheduler, SmolScheduler, Task};
+use futuresdr::runtime::{BlockId, FlowgraphMessage};
+use futuresdr::tracing::{Dispatch, dispatcher, subscriber};
+
+use super::failure::{CauseCatcher, from_panic};
+use super::monitor::{Monitor, SEAT, Seat};
+
+#[derive(Clone)]
+pub(super) struct ThreadPerBlock {
+    executor: SmolScheduler,
+    monitor: Monitor,
+}
+
+impl ThreadPerBlock {
+    pub(super) fn new(monitor: Monitor) -> Self {
+        Self {
+            executor: SmolScheduler::new(1, false),
+            monitor,
+        }
+    }
+}
+
+fn run_block(block: &mut dyn Block, graph: Sender<FlowgraphMessage>, monitor: Monitor) {
+    let block_id = block.id();
+    SEAT.set(Some(Seat {
+        monitor: monitor.clone(),
+        block: block_id.0,
+    }));
+    let catcher = CauseCatcher(dispatcher::get_default(Dispatch::clone));
+    let run = || subscriber::with_default(catcher, || block_on(block.run(graph.clone())));
+    if let Err(panic) = catch_unwind(AssertUnwindSafe(run)) {
+        monitor.fail(from_panic(block.type_name(), &*panic));
+        // If the graph is gone, nothing waits for this block.
+        let _ = block_on(graph.send(FlowgraphMessage::BlockError { block_id }));
+    }
+    SEAT.set(None);
+}
+
+impl Scheduler for ThreadPerBlock {
+    fn run_flowgraph(
+        &self,
+        blocks: Vec<Box<dyn Block>>,
+        graph: &Sender<FlowgraphMessage>,
+    ) -> Vec<Task<(BlockId, Box<dyn Block>)>> {
+        let start = |mut block: Box<dyn Block>| {
+            let (graph, monitor) = (graph.clone(), self.monitor.clone());
+            self.executor.spawn_blocking(async move {
+                run_block(&mut *block, graph, monitor);
+                (block.id(), block)
+            })
+        };
+        blocks.into_iter().map(start).collect()
+    }
+
+    fn spawn<T: MaybeSend + 'static>(
+        &self,
+        future: impl Future<Output = T> + MaybeSend + 'static,
+    ) -> Task<T> {
+        self.executor.spawn(future)
+    }
+
+    fn spawn_blocking<T: MaybeSend + 'static>(
+        &self,
+        future: impl Future<Output = T> + MaybeSend + 'static,
+    ) -> Task<T> {
+        self.executor.spawn_blocking(future)
+    }
+}

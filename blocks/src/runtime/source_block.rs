@@ -1,0 +1,102 @@
+//! The adapter that makes a block of any source.
+
+use futuresdr::runtime::dev::prelude::{
+    Block, BlockMeta, BufferWriter, CpuBufferWriter, DefaultCpuWriter, MessageOutputs, WorkIo,
+};
+
+use super::failure::guard;
+use super::reporter::Reporter;
+use super::{BUFFER_BYTES, items_in};
+use crate::{Counters, Event, Item, Source};
+
+/// A [`Source`] as a FutureSDR block, on a thread of its own; see [`IntoBlock`](super::IntoBlock).
+///
+/// It ends its stream early on [`Monitor::stop`](super::Monitor::stop).
+#[derive(Block)]
+#[blocking]
+#[message_outputs(counters, events)]
+pub struct SourceBlock<T: Item> {
+    #[output]
+    output: DefaultCpuWriter<T>,
+    source: Box<dyn Source<Item = T>>,
+    reporter: Reporter,
+    events: Vec<Event>,
+    /// Events that came with no item, and wait for the next one.
+    waiting: Vec<Event>,
+}
+
+impl<T: Item> SourceBlock<T> {
+    pub(super) fn new<S: Source<Item = T>>(source: S) -> Self {
+        let block = Self {
+            output: DefaultCpuWriter::default(),
+            source: Box::new(source),
+            reporter: Reporter::new::<S>(),
+            events: Vec::new(),
+            waiting: Vec::new(),
+        };
+        block.buffer_bytes(BUFFER_BYTES)
+    }
+
+    /// Sets the size of the output buffer, 1 MiB by default.
+    pub fn buffer_bytes(mut self, bytes: usize) -> Self {
+        self.output
+            .set_min_buffer_size_in_items(items_in::<T>(bytes));
+        self
+    }
+
+    /// The source's counters.
+    pub fn counters(&self) -> Counters {
+        let mut counters = Counters::default();
+        self.source.count(&mut counters);
+        counters
+    }
+
+    fn produce(&mut self, count: usize) {
+        if count == 0 {
+            self.waiting.extend(self.events.iter().cloned());
+            self.waiting.dedup();
+            return;
+        }
+        let (_, mut tags) = self.output.slice_with_tags();
+        for event in self.waiting.drain(..) {
+            tags.add_tag(0, event.into());
+        }
+        for event in &self.events {
+            tags.add_tag(count, event.clone().into());
+        }
+        self.output.produce(count);
+    }
+}
+
+#[doc(hidden)]
+impl<T: Item> futuresdr::runtime::dev::Kernel for SourceBlock<T> {
+    async fn work(
+        &mut self,
+        io: &mut WorkIo,
+        messages: &mut MessageOutputs,
+        _meta: &mut BlockMeta,
+    ) -> futuresdr::runtime::Result<()> {
+        // Half a buffer at a time lets the next block work while this one reads.
+        let most = self.output.max_items().div_ceil(2);
+        let space = self.output.slice();
+        let room = space.len().min(most);
+        if self.reporter.is_stopped() {
+            io.finished = true;
+        } else if room > 0 {
+            let read = || self.source.read(&mut space[..room], &mut self.events);
+            match guard(self.reporter.name(), read)? {
+                Some(count) => self.produce(count),
+                None => io.finished = true,
+            }
+            io.call_again = true;
+        }
+        for event in self.events.drain(..) {
+            self.reporter.event(&event, messages).await;
+        }
+        let counters = self.counters();
+        self.reporter
+            .counters(counters, io.finished, messages)
+            .await;
+        Ok(())
+    }
+}
