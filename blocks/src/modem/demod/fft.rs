@@ -1,0 +1,178 @@
+//! Eight Fourier transforms at once, one to a lane, so that no SIMD level changes the result.
+
+use std::f64::consts::TAU;
+
+use fearless_simd::{Level, Simd, dispatch, f32x8, prelude::*};
+
+use super::vector::{LANES, Signal};
+use crate::Complex32;
+
+pub(super) type Lanes = [f32; LANES];
+
+/// The real and the imaginary parts of one point in each lane.
+pub(super) type Point = [Lanes; 2];
+
+#[derive(Clone, Debug)]
+pub(super) struct Fft {
+    level: Level,
+    twiddles: Vec<Complex32>,
+    /// The input, and after [`run`](Self::run) the output in bit-reversed order.
+    pub(super) points: Vec<Point>,
+}
+
+impl Fft {
+    /// `len` is a power of two.
+    pub(super) fn new(level: Level, len: usize) -> Self {
+        let twiddle = |k: usize| {
+            let (sin, cos) = (-TAU * k as f64 / len as f64).sin_cos();
+            Complex32::new(cos as f32, sin as f32)
+        };
+        Self {
+            level,
+            twiddles: (0..len / 2).map(twiddle).collect(),
+            points: vec![Point::default(); len],
+        }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.points.len()
+    }
+
+    /// Fills a lane from `signal[start..end]`, cut or padded with zeros to the length.
+    pub(super) fn load(&mut self, lane: usize, signal: &Signal, start: usize, end: usize) {
+        let end = end.min(signal.len()).min(start + self.len());
+        let start = start.min(end);
+        let (filled, rest) = self.points.split_at_mut(end - start);
+        let values = signal.re[start..end].iter().zip(&signal.im[start..end]);
+        for (point, (re, im)) in filled.iter_mut().zip(values) {
+            (point[0][lane], point[1][lane]) = (*re, *im);
+        }
+        for point in rest {
+            (point[0][lane], point[1][lane]) = (0.0, 0.0);
+        }
+    }
+
+    pub(super) fn run(&mut self) {
+        dispatch!(self.level, simd => butterflies(simd, &mut self.points, &self.twiddles));
+    }
+
+    /// The result at a frequency in bins, which may be negative.
+    #[inline(always)]
+    pub(super) fn bin(&self, bin: isize) -> &Point {
+        &self.points[(bin as usize).reverse_bits() >> (self.len().leading_zeros() + 1)]
+    }
+}
+
+#[inline(always)]
+pub(super) fn powers(point: &Point) -> Lanes {
+    std::array::from_fn(|lane| point[0][lane] * point[0][lane] + point[1][lane] * point[1][lane])
+}
+
+#[inline(always)]
+fn butterflies<S: Simd>(simd: S, points: &mut [Point], twiddles: &[Complex32]) {
+    let (mut half, mut stride) = (points.len() / 2, 1);
+    while half > 0 {
+        for group in points.chunks_exact_mut(2 * half) {
+            let (low, high) = group.split_at_mut(half);
+            for (k, (a, b)) in low.iter_mut().zip(high).enumerate() {
+                let twiddle = twiddles[k * stride];
+                let (a_re, a_im) = (
+                    f32x8::from_slice(simd, &a[0]),
+                    f32x8::from_slice(simd, &a[1]),
+                );
+                let (b_re, b_im) = (
+                    f32x8::from_slice(simd, &b[0]),
+                    f32x8::from_slice(simd, &b[1]),
+                );
+                let (re, im) = (a_re - b_re, a_im - b_im);
+                *a = [(a_re + b_re).to_array(), (a_im + b_im).to_array()];
+                b[0] = (re * twiddle.re - im * twiddle.im).to_array();
+                b[1] = (re * twiddle.im + im * twiddle.re).to_array();
+            }
+        }
+        (half, stride) = (half / 2, stride * 2);
+    }
+}
+
+/// Where the top of a peak lies, in bins from the middle of three powers.
+pub(super) fn peak_offset(powers: [f32; 3]) -> f64 {
+    let [left, middle, right] = powers.map(|power| f64::from(power).sqrt());
+    let curve = 2.0 * middle - left - right;
+    if curve > 0.0 {
+        (0.5 * (right - left) / curve).clamp(-0.5, 0.5)
+    } else {
+        0.0
+    }
+}
+
+/// Finds the frequency of a line in a short series.
+#[derive(Clone, Debug)]
+pub(super) struct LineFinder {
+    fft: Fft,
+    turns: Vec<Point>,
+    spectrum: Vec<f32>,
+}
+
+impl LineFinder {
+    /// The longest series. Each lane shifts it by another eighth of a bin.
+    const LEN: usize = 512;
+    const FOLDED: usize = Self::LEN / 2;
+
+    pub(super) fn new(level: Level) -> Self {
+        let fine = (Self::FOLDED * LANES) as f64;
+        let turn = |n: usize| {
+            [f64::cos, f64::sin].map(|part| {
+                std::array::from_fn(|lane| part(-TAU * (n * lane) as f64 / fine) as f32)
+            })
+        };
+        Self {
+            fft: Fft::new(level, Self::FOLDED),
+            turns: (0..Self::LEN).map(turn).collect(),
+            spectrum: Vec::new(),
+        }
+    }
+
+    /// The strongest line of `series[span]` within `limit`, in turns per value, and its power
+    /// over the mean. `favour` gives a frequency a head start in the same unit.
+    pub(super) fn find(
+        &mut self,
+        series: &Signal,
+        span: std::ops::Range<usize>,
+        limit: f32,
+        favour: impl Fn(f32) -> f32,
+    ) -> (f64, f32) {
+        self.fft.points.fill(Point::default());
+        let mut energy = f32::MIN_POSITIVE;
+        for (n, (index, [cos, sin])) in span.zip(&self.turns).enumerate() {
+            let (value, point) = (series.get(index), &mut self.fft.points[n % Self::FOLDED]);
+            energy += value.norm_sqr();
+            for lane in 0..LANES {
+                point[0][lane] += value.re * cos[lane] - value.im * sin[lane];
+                point[1][lane] += value.re * sin[lane] + value.im * cos[lane];
+            }
+        }
+        self.fft.run();
+        let reach = (limit * Self::FOLDED as f32) as isize + 1;
+        self.spectrum.clear();
+        for bin in -reach..reach {
+            self.spectrum
+                .extend(powers(self.fft.bin(bin)).map(|power| power / energy));
+        }
+        let frequency =
+            |index: usize| (index as f32 / LANES as f32 - reach as f32) / Self::FOLDED as f32;
+        let (mut best, mut merit) = (reach as usize * LANES, 0.0);
+        for (index, near) in self.spectrum.windows(3).enumerate() {
+            if near[1] > 1.0 && near[1] >= near[0].max(near[2]) {
+                let this = near[1] + favour(frequency(index + 1));
+                if this > merit {
+                    (best, merit) = (index + 1, this);
+                }
+            }
+        }
+        let offset = peak_offset([best - 1, best, best + 1].map(|index| self.spectrum[index]));
+        (
+            f64::from(frequency(best)) + offset / (Self::FOLDED * LANES) as f64,
+            merit,
+        )
+    }
+}

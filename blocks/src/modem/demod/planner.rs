@@ -1,0 +1,365 @@
+//! Decides which passes to make over a window, and which of them to believe where.
+
+use std::ops::Range;
+
+use fearless_simd::Level;
+
+use super::DemodulatorBuilder;
+use super::line::best_path;
+use super::pass::{CELL, FRINGE, Guess, Pass, Receiver, Run, Window};
+use super::search::{Search, Seed};
+use super::survey::Survey;
+use super::tuner::{Tuner, Tuning};
+
+/// The most passes kept for one window.
+const MAX_PASSES: usize = 16;
+
+/// The most searches in one window that may come to no lock.
+const MAX_FAILURES: usize = 4;
+
+/// The shortest stretch that is searched, in cells.
+const SHORTEST_GAP: usize = 12;
+
+/// Windows between checks that a lock is the best to be had: a tone may have come or gone.
+const REVIEW_EVERY: u32 = 64;
+
+/// How far from a given carrier, or from the last lock, the search goes; in cycles per symbol.
+const HINT_REACH: f64 = 1.5;
+
+/// How near to 0 Hz and to half the rate a real signal's carrier may be. There its own mirror image
+/// makes even noise look like BPSK.
+const MIRROR_GAP: f64 = 0.25;
+
+/// The frequencies at which a carrier is sought.
+#[derive(Clone, Copy, Debug)]
+struct Region {
+    samples_per_symbol: f64,
+    real: bool,
+    near: Option<([f64; 2], f64)>,
+}
+
+impl Region {
+    fn contains(&self, carrier: f64) -> bool {
+        let rate = self.samples_per_symbol;
+        let distance =
+            |other: &f64| (carrier - other - rate * ((carrier - other) / rate).round()).abs();
+        (!self.real || (MIRROR_GAP..rate / 2.0 - MIRROR_GAP).contains(&carrier))
+            && self
+                .near
+                .is_none_or(|(places, reach)| places.iter().any(|place| distance(place) < reach))
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Planner {
+    receiver: Receiver,
+    survey: Survey,
+    search: Search,
+    region: Region,
+    hint: Option<f64>,
+    /// The signal that was last followed.
+    guess: Guess,
+    until_review: u32,
+    /// One more than are kept, for trials.
+    passes: [Pass; MAX_PASSES + 1],
+    kept: usize,
+    /// For each cell of nominal time: whether it needs no search, and which pass is believed.
+    settled: Vec<bool>,
+    owners: Vec<u8>,
+    scores: Vec<[f32; MAX_PASSES]>,
+}
+
+impl Planner {
+    pub(super) fn new(level: Level, settings: &DemodulatorBuilder) -> Self {
+        let samples_per_symbol = settings.rate_hz / settings.baud_hz;
+        let real = settings.real_input;
+        let hint = settings
+            .carrier_hz
+            .map(|hz| if real { hz.abs() } else { hz } / settings.baud_hz);
+        let mut planner = Self {
+            receiver: Receiver::new(
+                level,
+                Tuner::new(level, samples_per_symbol, settings.rolloff),
+            ),
+            survey: Survey::new(level, samples_per_symbol),
+            search: Search::new(level, settings.baud_hz),
+            region: Region {
+                samples_per_symbol,
+                real,
+                near: None,
+            },
+            hint,
+            guess: Guess::default(),
+            until_review: 0,
+            passes: Default::default(),
+            kept: 0,
+            settled: Vec::new(),
+            owners: Vec::new(),
+            scores: Vec::new(),
+        };
+        planner.restart();
+        planner
+    }
+
+    pub(super) fn restart(&mut self) {
+        let middle = if self.region.real {
+            self.region.samples_per_symbol / 4.0
+        } else {
+            0.0
+        };
+        self.guess = Guess {
+            coherence: 0.3,
+            ..Guess::default()
+        };
+        self.guess.tuning.carrier = self.hint.unwrap_or(middle);
+        self.until_review = 0;
+    }
+
+    /// Works on `window`, of which the times in `core` are wanted.
+    pub(super) fn plan(&mut self, window: Window, core: &Range<f64>) {
+        let whole = 0.0..window.symbols as f64;
+        self.settled.clear();
+        self.settled.resize(window.symbols / CELL, false);
+        self.receiver
+            .receive(window, &self.guess, &whole, &mut self.passes[0]);
+        self.kept = 1;
+        // A new signal may be a false one half a baud away, so only a search can settle it.
+        let known = self.guess;
+        let is_known =
+            |run: &Run| known.clock.is_some() && run.fitted.coherence > 0.6 * known.coherence;
+        for index in 0..self.passes[0].runs.len() {
+            let run = self.passes[0].runs[index].clone();
+            if run.locked && is_known(&run) {
+                self.settle(&run.span);
+            }
+            let is_wanted = run.span.end > core.start && run.span.start < core.end;
+            if run.misfit && is_wanted && known.clock.is_some() && self.kept < MAX_PASSES / 2 {
+                self.pursue(window, run.fitted, run.span, 1);
+            }
+        }
+
+        let near = self
+            .hint
+            .map(|hint| ([hint, known.tuning.carrier], HINT_REACH));
+        let mut failures = 0;
+        while failures < MAX_FAILURES && self.kept + 2 <= MAX_PASSES {
+            let Some(gap) = self.longest_gap(core) else {
+                break;
+            };
+            failures += usize::from(!self.explore(
+                window,
+                gap,
+                Region {
+                    near,
+                    ..self.region
+                },
+            ));
+        }
+        if known.continues && self.until_review == 0 {
+            self.until_review = REVIEW_EVERY;
+            let carrier = self
+                .survey
+                .fold(known.tuning.carrier_at(window.start + whole.end / 2.0));
+            self.explore(
+                window,
+                whole,
+                Region {
+                    near: Some(([carrier; 2], 0.7)),
+                    ..self.region
+                },
+            );
+        }
+        self.until_review = self.until_review.saturating_sub(1);
+        self.assign();
+        self.remember(window, core);
+    }
+
+    /// The stretches of the window in order: the pass that is believed, and the time it ends.
+    pub(super) fn stretches(&self) -> impl Iterator<Item = (&Pass, f64)> {
+        self.owners.chunk_by(|a, b| a == b).scan(0, |end, cells| {
+            *end += cells.len() * CELL;
+            Some((&self.passes[usize::from(cells[0])], *end as f64))
+        })
+    }
+
+    fn settle(&mut self, span: &Range<f64>) {
+        let cell = |time: f64| ((time / CELL as f64).round() as usize).min(self.settled.len());
+        let cells = cell(span.start)..cell(span.end);
+        self.settled[cells].fill(true);
+    }
+
+    fn longest_gap(&self, core: &Range<f64>) -> Option<Range<f64>> {
+        let mut end = 0;
+        let gaps = self.settled.chunk_by(|a, b| a == b).filter_map(|cells| {
+            end += cells.len();
+            let span = ((end - cells.len()) * CELL) as f64..(end * CELL) as f64;
+            let is_wanted = span.end > core.start && span.start < core.end;
+            (!cells[0] && cells.len() >= SHORTEST_GAP && is_wanted).then_some((cells.len(), span))
+        });
+        gaps.max_by_key(|(cells, _)| *cells).map(|(_, span)| span)
+    }
+
+    /// Searches `gap`, and settles at least a part of it. Returns false if it followed a carrier
+    /// to no lock.
+    fn explore(&mut self, window: Window, gap: Range<f64>, region: Region) -> bool {
+        let allowed = |carrier: f64| region.contains(carrier);
+        self.survey.run(
+            window.held,
+            window.start + gap.start..window.start + gap.end,
+            allowed,
+        );
+        // A tone may be interference or a part of the signal, so both readings are tried.
+        let mut seeds = [const { None::<Seed> }; 2];
+        for &carrier in &self.survey.centres {
+            let tones = self.survey.tones_near(carrier);
+            let readings = [Some(Default::default()), tones[0].map(|_| tones)];
+            for (best, tones) in seeds.iter_mut().zip(readings) {
+                let Some(tones) = tones else { continue };
+                let tuning = Tuning {
+                    carrier,
+                    tones,
+                    ..Tuning::default()
+                };
+                let seed = self
+                    .search
+                    .run(&mut self.receiver.tuner, window, &gap, tuning, allowed);
+                if seed.as_ref().map(|seed| seed.strength) > best.as_ref().map(|seed| seed.strength)
+                {
+                    *best = seed;
+                }
+            }
+        }
+        if seeds.iter().all(Option::is_none) {
+            self.settle(&gap);
+            return true;
+        }
+        let runs = seeds.map(|seed| {
+            let Seed { guess, span, .. } = seed?;
+            self.settle(&span);
+            self.pursue(
+                window,
+                Guess {
+                    clock: self.guess.clock,
+                    ..guess
+                },
+                span,
+                4,
+            )
+        });
+        let locked = runs.iter().flatten().any(|run| run.locked);
+        if !locked {
+            runs.iter().flatten().for_each(|run| self.settle(&run.span));
+        }
+        locked
+    }
+
+    /// Makes passes from `guess` on, each fitted to the run found at `focus` by the one before,
+    /// and keeps the best. Returns its run.
+    fn pursue(
+        &mut self,
+        window: Window,
+        mut guess: Guess,
+        mut focus: Range<f64>,
+        rounds: usize,
+    ) -> Option<Run> {
+        let mut best: Option<(f32, Run)> = None;
+        for round in 0..rounds * usize::from(self.kept < MAX_PASSES) {
+            let trial = &mut self.passes[MAX_PASSES];
+            self.receiver.receive(window, &guess, &focus, trial);
+            let overlap =
+                |run: &&Run| (run.span.end.min(focus.end) - run.span.start.max(focus.start)) as i64;
+            let Some(run) = trial
+                .runs
+                .iter()
+                .filter(|run| overlap(run) > 0)
+                .max_by_key(overlap)
+                .cloned()
+            else {
+                break;
+            };
+            let merit = trial.quality[run.cells.clone()].iter().sum::<f32>() * trust(&run);
+            (guess, focus) = (run.fitted, run.span.clone());
+            let is_done = round > 0 && !run.misfit;
+            if best.as_ref().is_none_or(|(best, _)| merit > 0.995 * best) {
+                self.passes.swap(self.kept, MAX_PASSES);
+                best = Some((merit, run));
+            }
+            if is_done {
+                break;
+            }
+        }
+        let (_, run) = best?;
+        self.kept += 1;
+        if run.locked {
+            self.settle(&run.span);
+        }
+        Some(run)
+    }
+
+    /// Gives each cell to the pass that explains it best.
+    fn assign(&mut self) {
+        let cells = self.settled.len();
+        if self.kept == 1 {
+            self.owners.clear();
+            return self.owners.resize(cells, 0);
+        }
+        self.scores.clear();
+        self.scores.resize(cells, [0.0; MAX_PASSES]);
+        for (index, pass) in self.passes[..self.kept].iter().enumerate() {
+            for run in &pass.runs {
+                let (first, end) = (
+                    (run.span.start as usize) / CELL,
+                    (run.span.end as usize) / CELL,
+                );
+                // A small pull beyond its ends moves the changes into the middle of the pauses.
+                for cell in first.saturating_sub(4 * FRINGE)..cells.min(end + 4 * FRINGE) {
+                    let distance = first
+                        .saturating_sub(cell)
+                        .max((cell + 1).saturating_sub(end));
+                    let mut score = 0.1 / (1 + distance) as f32;
+                    if distance == 0 {
+                        let own = pass.instants.before(((cell * CELL) + CELL / 2) as f64) / CELL;
+                        score += pass.quality[own.min(pass.quality.len() - 1)];
+                    }
+                    self.scores[cell][index] += score * trust(run);
+                }
+            }
+        }
+        self.scores
+            .iter_mut()
+            .for_each(|scores| scores[self.kept..].fill(-1e9));
+        best_path(&mut self.scores, 2.5, &mut self.owners);
+    }
+
+    /// Keeps the last signal that was locked within `core` as the guess for the next window.
+    fn remember(&mut self, window: Window, core: &Range<f64>) {
+        let (mut start, mut last) = (0.0, None);
+        for (pass, end) in self.stretches() {
+            let is_used = |run: &&Run| {
+                run.locked && run.span.start.max(start) < run.span.end.min(end).min(core.end)
+            };
+            last = pass.runs.iter().rfind(is_used).cloned().or(last);
+            start = end;
+        }
+        let mut until = core.end;
+        self.guess.continues = false;
+        if let Some(run) = last {
+            self.guess = Guess {
+                continues: run.span.end >= core.end,
+                ..run.fitted
+            };
+            until = until.min(run.span.end);
+        }
+        let tuning = &mut self.guess.tuning;
+        tuning.carrier = tuning.carrier_at(window.start + until);
+        tuning.time = window.start + until;
+        if !self.guess.continues {
+            tuning.chirp = 0.0;
+        }
+    }
+}
+
+/// A bare carrier looks like perfect symbols, and must not displace a real signal.
+fn trust(run: &Run) -> f32 {
+    if run.locked { 1.0 } else { 0.2 }
+}
