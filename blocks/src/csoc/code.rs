@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::str::FromStr;
 
+use crate::sync::Checks;
 use crate::{Error, Result};
 
 const NAMED: [(&str, &str); 13] = [
@@ -19,9 +20,9 @@ const NAMED: [(&str, &str); 13] = [
         "csoc-r78-j4",
         "0,3,19,42/0,21,34,43/0,29,33,47/0,25,36,37/0,15,20,46/0,2,8,32/0,7,17,45",
     ),
-    ("csoc-r13-j4", "0,1+0,2"),
+    ("csoc-r13-j4", "0,1+0,3"),
     ("csoc-r13-j8", "0,8,9,12+0,6,11,13"),
-    ("csoc-r14-j6", "0,1+0,2+0,3"),
+    ("csoc-r14-j6", "0,1+0,3+0,5"),
     ("csoc-r14-j12", "0,3,15,19+0,8,17,18+0,6,11,13"),
 ];
 
@@ -239,3 +240,24 @@ impl fmt::Display for Code {
         }
     }
 }
+
+impl From<&Code> for Checks {
+    fn from(code: &Code) -> Self {
+        let (k, n, m) = (code.information_bits(), code.symbols(), code.memory());
+        let check = |parity| {
+            let mut offsets = vec![m * n + k + parity];
+            for branch in 0..k {
+                let taps = code.taps(branch, parity).iter();
+                offsets.extend(taps.map(|tap| (m - tap) * n + branch));
+            }
+            (offsets, false)
+        };
+        Self::new(n, (0..n - k).map(check)).expect("a code's limits lie within those of checks")
+    }
+}
+
+const _: () = assert!(
+    Code::MAX_SYMBOLS <= Checks::MAX_SYMBOLS
+        && Code::MAX_SYMBOLS * Code::MAX_CHECKS <= Checks::MAX_WEIGHT
+        && Code::MAX_SYMBOLS * (Code::MAX_MEMORY + 1) <= Checks::MAX_SPAN
+);

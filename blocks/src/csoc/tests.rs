@@ -85,7 +85,7 @@ fn names_give_the_rate_and_the_checks() {
     for original in codes() {
         assert_eq!(code(&format!("{original:#}")), original);
     }
-    assert_eq!(code("csoc:1, 0;0,2"), code("csoc-r13-j4"));
+    assert_eq!(code("csoc:1, 0;0,3"), code("csoc-r13-j4"));
     assert_eq!(code("csoc-r23-j3").taps(1, 0), [0, 3, 8]);
     assert!(code("csoc-r23-j3").taps(0, 1).is_empty());
 }
