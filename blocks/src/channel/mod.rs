@@ -1,1 +1,12 @@
 //! Simulated channels, all seeded.
+
+mod awgn;
+mod binary;
+mod gaussian;
+mod radio;
+mod resampler;
+pub(crate) mod rotator;
+
+pub use awgn::Awgn;
+pub use binary::{BinarySymmetric, FixedBursts, GilbertElliott, GilbertElliottBuilder};
+pub use radio::{Channel, ChannelBuilder};

@@ -3,3 +3,14 @@
 mod demod;
 
 pub use demod::{Demodulator, DemodulatorBuilder};
+
+mod differential;
+mod modulator;
+pub(crate) mod pulse;
+mod spacer;
+mod symbols;
+
+pub use differential::{DifferentialDecoder, DifferentialEncoder};
+pub use modulator::{Modulator, ModulatorBuilder};
+pub use spacer::Spacer;
+pub use symbols::{Mapper, Quantizer, Slicer};

@@ -1,0 +1,237 @@
+//! What a radio path does to samples.
+
+use std::f64::consts::TAU;
+
+use super::awgn::deviation;
+use super::gaussian::Gaussian;
+use super::resampler::{Resampler, TAPS};
+use super::rotator::Rotator;
+use crate::{Complex32, Error, Kernel, Output, Result};
+
+/// The options of a [`Channel`]. Each is off by default.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct ChannelBuilder {
+    noise: Option<(f64, f64)>,
+    carrier_offset: f64,
+    carrier_drift: f64,
+    phase: f64,
+    clock_offset_ppm: f64,
+    bursts: Option<(u64, u64)>,
+    seed: u64,
+}
+
+impl ChannelBuilder {
+    /// White Gaussian noise. `energy_per_symbol` is the signal's mean |sample|² times its samples
+    /// per symbol.
+    pub fn noise(mut self, esn0_db: f64, energy_per_symbol: f64) -> Self {
+        self.noise = Some((esn0_db, energy_per_symbol));
+        self
+    }
+
+    /// Shifts the signal up in frequency, by at most ±0.5.
+    pub fn carrier_offset(mut self, cycles_per_sample: f64) -> Self {
+        self.carrier_offset = cycles_per_sample;
+        self
+    }
+
+    /// Adds this to the carrier offset at every sample; at most ±0.5.
+    pub fn carrier_drift(mut self, cycles_per_sample_squared: f64) -> Self {
+        self.carrier_drift = cycles_per_sample_squared;
+        self
+    }
+
+    /// The carrier's phase at the first sample; π inverts the signal.
+    pub fn phase(mut self, radians: f64) -> Self {
+        self.phase = radians;
+        self
+    }
+
+    /// How much faster the sender's clock runs than the receiver's; a positive offset gives fewer
+    /// samples. The signal should lie within ±0.42 cycles per sample.
+    pub fn clock_offset_ppm(mut self, ppm: f64) -> Self {
+        self.clock_offset_ppm = ppm;
+        self
+    }
+
+    /// Replaces the middle `length_samples` of every `period_samples` by noise that a matched
+    /// filter takes for as strong as the signal: its power per sample is twice the energy per
+    /// symbol given to [`noise`](Self::noise), or 2 without that.
+    pub fn bursts(mut self, length_samples: u64, period_samples: u64) -> Self {
+        self.bursts = Some((length_samples, period_samples));
+        self
+    }
+
+    /// Picks the noise; 0 by default.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// The channel, or which option is out of range.
+    pub fn build(self) -> Result<Channel> {
+        let ppm = self.clock_offset_ppm;
+        for (name, value, limit, unit) in [
+            (
+                "carrier offset",
+                self.carrier_offset,
+                0.5,
+                "times the sample rate",
+            ),
+            (
+                "carrier drift",
+                self.carrier_drift,
+                0.5,
+                "cycles per sample²",
+            ),
+            ("carrier phase", self.phase, 1e6, "radians"),
+            ("clock offset", ppm, Channel::MAX_CLOCK_OFFSET_PPM, "ppm"),
+        ] {
+            if !(-limit..=limit).contains(&value) {
+                return Err(Error::parameter(format!(
+                    "the {name} is {value} {unit}: it must lie within ±{limit}"
+                )));
+            }
+        }
+        let energy = self.noise.map_or(1.0, |(_, energy)| energy);
+        let noise = self.noise.map(|(esn0_db, _)| deviation(esn0_db, energy));
+        let turns = [self.phase, self.carrier_offset, self.carrier_drift] != [0.0; 3];
+        let bursts = |(length, period)| Bursts::new(length, period, energy, !self.seed);
+        Ok(Channel {
+            noise: noise
+                .transpose()?
+                .map(|deviation| (Gaussian::new(self.seed), deviation)),
+            bursts: self.bursts.map(bursts).transpose()?,
+            clock: (ppm != 0.0).then(|| Resampler::new(1.0 + ppm * 1e-6)),
+            carrier: turns
+                .then(|| Rotator::new(self.phase / TAU, self.carrier_offset, self.carrier_drift)),
+        })
+    }
+}
+
+#[derive(Clone, Debug)]
+struct Bursts {
+    length: u64,
+    gap: u64,
+    inside: bool,
+    /// Samples until `inside` changes.
+    left: u64,
+    noise: Gaussian,
+    deviation: f32,
+}
+
+impl Bursts {
+    fn new(length: u64, period: u64, energy_per_symbol: f64, seed: u64) -> Result<Self> {
+        if length == 0 || length >= period {
+            return Err(Error::parameter(format!(
+                "cannot make bursts of {length} samples every {period}: \
+                 a burst must be at least 1 sample long, and shorter than its period"
+            )));
+        }
+        Ok(Self {
+            length,
+            gap: period - length,
+            inside: false,
+            left: (period - length) / 2,
+            noise: Gaussian::new(seed),
+            deviation: energy_per_symbol.sqrt() as f32,
+        })
+    }
+
+    fn strike(&mut self, mut samples: &mut [Complex32]) {
+        while !samples.is_empty() {
+            if self.left == 0 {
+                self.inside = !self.inside;
+                self.left = if self.inside { self.length } else { self.gap };
+            }
+            let (now, later) = samples.split_at_mut(self.left.min(samples.len() as u64) as usize);
+            self.left -= now.len() as u64;
+            if self.inside {
+                now.fill(Complex32::ZERO);
+                self.noise
+                    .add_to(bytemuck::cast_slice_mut(now), self.deviation);
+            }
+            samples = later;
+        }
+    }
+}
+
+/// Samples to samples, through a clock offset, a carrier offset, bursts and noise, in this order.
+///
+/// A clock offset delays the output by 17 samples at most, without shifting it in time. Clock,
+/// carrier, bursts and noise all run on after a flush.
+///
+/// ```
+/// use fecflow_blocks::{Kernel, channel::Channel, modem::Modulator};
+///
+/// let modulator = Modulator::builder(4.0).build()?;
+/// let channel = Channel::builder()
+///     .noise(7.0, modulator.mean_power() * 4.0)
+///     .carrier_offset(0.01)
+///     .clock_offset_ppm(50.0)
+///     .build()?;
+/// let samples = modulator.then(channel).run(&[1, 0, 0, 1]);
+/// assert_eq!(samples.len(), 4 * (4 + 15));
+/// # Ok::<(), fecflow_blocks::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Channel {
+    clock: Option<Resampler>,
+    carrier: Option<Rotator>,
+    bursts: Option<Bursts>,
+    noise: Option<(Gaussian, f32)>,
+}
+
+impl Channel {
+    /// The largest clock offset either way.
+    pub const MAX_CLOCK_OFFSET_PPM: f64 = 100_000.0;
+
+    /// Starts a channel that changes nothing.
+    pub fn builder() -> ChannelBuilder {
+        ChannelBuilder::default()
+    }
+
+    fn impair(&mut self, samples: &mut [Complex32]) {
+        if let Some(carrier) = &mut self.carrier {
+            carrier.rotate(samples);
+        }
+        if let Some(bursts) = &mut self.bursts {
+            bursts.strike(samples);
+        }
+        if let Some((noise, deviation)) = &mut self.noise {
+            noise.add_to(bytemuck::cast_slice_mut(samples), *deviation);
+        }
+    }
+}
+
+impl Kernel for Channel {
+    type In = Complex32;
+    type Out = Complex32;
+
+    fn process(&mut self, input: &[Complex32], output: &mut Output<Complex32>) {
+        for pass in input.chunks(Resampler::PASS) {
+            let start = output.items.len();
+            match &mut self.clock {
+                Some(clock) => clock.process(pass, &mut output.items),
+                None => output.items.extend_from_slice(pass),
+            }
+            self.impair(&mut output.items[start..]);
+        }
+    }
+
+    fn flush(&mut self, output: &mut Output<Complex32>) {
+        if let Some(clock) = &mut self.clock {
+            let start = output.items.len();
+            clock.flush(&mut output.items);
+            self.impair(&mut output.items[start..]);
+        }
+    }
+
+    fn delay(&self) -> usize {
+        self.clock.as_ref().map_or(0, |_| TAPS / 2 + 1)
+    }
+
+    fn ratio(&self) -> Option<(usize, usize)> {
+        self.clock.is_none().then_some((1, 1))
+    }
+}
