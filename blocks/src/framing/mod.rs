@@ -1,7 +1,16 @@
 //! Frames: finding, checking and numbering them.
 
 mod ax25;
+mod bit_queue;
+mod deframer;
+mod format;
+mod framer;
 mod hdlc;
+mod interleaved_code;
+mod ledger;
 
 pub use ax25::{Ax25Deframer, Ax25Framer};
+pub use deframer::Deframer;
+pub use format::{FrameFormat, FrameFormatBuilder};
+pub use framer::Framer;
 pub use hdlc::HdlcDeframer;

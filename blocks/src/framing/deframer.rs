@@ -1,0 +1,295 @@
+//! Finds and checks fecflow's own frames.
+
+use fearless_simd::{Level, dispatch};
+
+use super::bit_queue::BitQueue;
+use super::format::{CRC_BYTES, FrameFormat, HEADER_BYTES, Header, MARKER, VERSION, scrambling};
+use super::interleaved_code::InterleavedCode;
+use super::ledger::Ledger;
+use crate::{Counters, Event, Kernel, Output, simd};
+
+const MARKER_BITS: u32 = u32::BITS;
+/// Noise shows such a marker once in 400,000 bits; the header's check then rejects it.
+const MOST_MARKER_ERRORS: u32 = 3;
+/// Noise shows such a marker only once in 65 million bits, so it counts even with a bad header.
+const MOST_SURE_MARKER_ERRORS: u32 = 1;
+const PASS_BITS: usize = 64 * 1024;
+
+/// What is awaited at the cursor.
+#[derive(Clone, Copy, Debug)]
+enum State {
+    /// A marker, here or later.
+    Search,
+    /// A header, after 32 bits that are a marker or stand where one is due.
+    Header,
+    /// The body that belongs to a good header.
+    Body { header: Header, inversion: u8 },
+}
+
+/// Bits, in either polarity, to the payload of the frames that a [`Framer`](super::Framer) made.
+///
+/// It can join anywhere, and gives each frame as soon as its last bit is in, after an
+/// [`Event::Frame`]. An [`Event::Gap`] stands for frames that are missing before a good one, or
+/// that arrived damaged at the end of a transmission; no bytes are given for it. Transmissions
+/// follow one another in the output. An [`Event::Break`] drops the bit alignment, and keeps the
+/// numbering. Frames of another version or parity give one [`Event::Warning`].
+///
+/// | Counter | Counts |
+/// |---|---|
+/// | `frames_ok`, `payload_bytes` | what was given |
+/// | `frames_lost` | frames missing by their numbers, and at least 1 for a missing end mark |
+/// | `frames_failed` | frames that were found, but were damaged or cut short |
+/// | `frames_unsupported` | good headers of another version or parity |
+/// | `markers` | frames found: the sum of the good, the failed and the unsupported |
+/// | `stream_bytes` | the output's length with its gaps |
+/// | `transmissions`, `cut_transmissions` | all of them, and those whose end mark never came |
+/// | `corrected_bytes` | Reed–Solomon corrections in good headers and bodies, if that code is on |
+///
+/// ```
+/// use fecflow_blocks::{Kernel, bits::Unpack, framing::{Deframer, FrameFormat, Framer}};
+///
+/// let format = FrameFormat::builder().reed_solomon(16).build()?;
+/// let mut bits = Framer::new(&format, 0, 0).then(Unpack::new()).run(b"hello");
+/// bits[330] ^= 1;
+/// assert_eq!(Deframer::new(&format).run(&bits), b"hello");
+/// # Ok::<(), fecflow_blocks::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Deframer {
+    level: Level,
+    format: FrameFormat,
+    code: Option<InterleavedCode>,
+    scrambling: Vec<u8>,
+    queue: BitQueue,
+    /// Where the marker starts, or the search goes on.
+    cursor: u64,
+    /// Where the last good header says that the next frame starts, and in which polarity.
+    due: Option<(u64, u8)>,
+    state: State,
+    block: Vec<u8>,
+    ledger: Ledger,
+    warned: bool,
+    markers: u64,
+    frames_failed: u64,
+    frames_unsupported: u64,
+    corrected_bytes: u64,
+}
+
+/// How many of the top 32 bits of `word` differ from the marker.
+#[inline(always)]
+fn marker_distance(word: u64) -> u32 {
+    ((word >> MARKER_BITS) as u32 ^ MARKER).count_ones()
+}
+
+/// The first position in `from..to` with a marker of either polarity.
+#[inline(always)]
+fn find_marker(queue: &BitQueue, from: u64, to: u64) -> Option<u64> {
+    let far = MOST_MARKER_ERRORS + 1..MARKER_BITS - MOST_MARKER_ERRORS;
+    for position in (from..to).step_by(24) {
+        let word = queue.word(position);
+        for shift in 0..24 {
+            if !far.contains(&marker_distance(word << shift)) {
+                return Some(position + shift).filter(|found| *found < to);
+            }
+        }
+    }
+    None
+}
+
+impl Deframer {
+    /// A deframer. It reads each frame's length from its header.
+    pub fn new(format: &FrameFormat) -> Self {
+        Self {
+            level: simd::level(),
+            format: format.clone(),
+            code: InterleavedCode::new(format.parity_bytes),
+            scrambling: scrambling(format, FrameFormat::MAX_PAYLOAD_BYTES),
+            queue: BitQueue::default(),
+            cursor: 0,
+            due: None,
+            state: State::Search,
+            block: Vec::new(),
+            ledger: Ledger::default(),
+            warned: false,
+            markers: 0,
+            frames_failed: 0,
+            frames_unsupported: 0,
+            corrected_bytes: 0,
+        }
+    }
+
+    /// The position so many bytes after the marker.
+    fn after_marker(&self, bytes: usize) -> u64 {
+        self.cursor + u64::from(MARKER_BITS) + 8 * bytes as u64
+    }
+
+    fn frame_end(&self, header: &Header) -> u64 {
+        self.after_marker(self.format.coded_header_bytes() + self.format.body_bytes(header.length))
+    }
+
+    /// Works through the queue until more bits are needed.
+    fn advance(&mut self, output: &mut Output<u8>) {
+        let end = self.queue.end();
+        loop {
+            match self.state {
+                State::Search if self.after_marker(0) <= end => self.search(),
+                State::Header if self.after_marker(self.format.coded_header_bytes()) <= end => {
+                    self.take_header(output);
+                }
+                State::Body { header, inversion } if self.frame_end(&header) <= end => {
+                    self.take_body(&header, inversion, output);
+                }
+                _ => return,
+            }
+        }
+    }
+
+    fn search(&mut self) {
+        let limit = self.queue.end() - u64::from(MARKER_BITS) + 1;
+        let due = self.due.map(|(position, _)| position);
+        let due = due.filter(|position| (self.cursor..limit).contains(position));
+        let to = due.unwrap_or(limit);
+        let found = dispatch!(self.level, _ => find_marker(&self.queue, self.cursor, to));
+        (self.cursor, self.state) = match found.or(due) {
+            Some(position) => (position, State::Header),
+            None => (limit, State::Search),
+        };
+    }
+
+    /// A frame that fails may have lost bits, so the next one can start anywhere inside it.
+    fn search_on(&mut self) {
+        (self.cursor, self.state) = (self.cursor + 1, State::Search);
+    }
+
+    /// Reads the block of `data_bytes` that starts `start` bytes after the marker, and returns what
+    /// `verify` makes of it, after a repair if it needs one.
+    fn read_block<T>(
+        &mut self,
+        (start, data_bytes, coded_bytes): (usize, usize, usize),
+        inversion: u8,
+        verify: impl Fn(&[u8]) -> Option<T>,
+    ) -> Option<T> {
+        let masks = &self.scrambling[start..][..coded_bytes];
+        self.queue
+            .read(self.after_marker(start), masks, inversion, &mut self.block);
+        verify(&self.block).or_else(|| {
+            let corrected = self.code.as_mut()?.repair(&mut self.block, data_bytes)?;
+            verify(&self.block).inspect(|_| self.corrected_bytes += corrected)
+        })
+    }
+
+    fn take_header(&mut self, output: &mut Output<u8>) {
+        let distance = marker_distance(self.queue.word(self.cursor));
+        let errors = distance.min(MARKER_BITS - distance);
+        let inversion = match self.due {
+            Some((_, inversion)) if errors > MOST_MARKER_ERRORS => inversion,
+            _ if distance > errors => 0xFF,
+            _ => 0,
+        };
+        let block = (0, HEADER_BYTES, self.format.coded_header_bytes());
+        let Some(header) = self.read_block(block, inversion, Header::read) else {
+            let sure = u64::from(errors <= MOST_SURE_MARKER_ERRORS);
+            self.markers += sure;
+            self.frames_failed += sure;
+            return self.search_on();
+        };
+        self.markers += 1;
+        if header.version != VERSION || header.parity_bytes != self.format.parity_bytes {
+            self.refuse(&header, output);
+            return self.search_on();
+        }
+        self.due = Some((self.frame_end(&header), inversion));
+        self.state = State::Body { header, inversion };
+    }
+
+    fn refuse(&mut self, header: &Header, output: &mut Output<u8>) {
+        self.frames_unsupported += 1;
+        if std::mem::replace(&mut self.warned, true) {
+            return;
+        }
+        output.mark(Event::Warning(if header.version == VERSION {
+            format!(
+                "the frames have {} bytes of Reed–Solomon parity, but {} are expected: \
+                 use the sender's profile",
+                header.parity_bytes, self.format.parity_bytes
+            )
+        } else {
+            format!(
+                "the frames are of version {}, but only version {VERSION} can be read: \
+                 use the sender's release of fecflow",
+                header.version
+            )
+        }));
+    }
+
+    fn take_body(&mut self, header: &Header, inversion: u8, output: &mut Output<u8>) {
+        let length = header.length;
+        let start = self.format.coded_header_bytes();
+        let block = (start, length + CRC_BYTES, self.format.body_bytes(length));
+        let verify = |body: &[u8]| {
+            let (payload, rest) = body.split_at(length);
+            rest.starts_with(&header.check(payload)).then_some(())
+        };
+        if self.read_block(block, inversion, verify).is_some() {
+            self.ledger
+                .enter(header, Some(&self.block[..length]), output);
+            // Bits lost from parity that was not needed bring the next marker forward.
+            self.cursor = self.after_marker(start + length);
+            self.state = State::Search;
+        } else {
+            self.ledger.enter(header, None, output);
+            self.frames_failed += 1;
+            self.search_on();
+        }
+    }
+
+    /// No more bits will follow these: looks inside any unfinished frame, and drops the rest.
+    fn drain(&mut self, output: &mut Output<u8>) {
+        while let State::Body { header, .. } = self.state {
+            self.ledger.announce(&header, output);
+            self.frames_failed += 1;
+            self.search_on();
+            self.advance(output);
+        }
+        (self.cursor, self.state, self.due) = (self.queue.end(), State::Search, None);
+    }
+}
+
+impl Kernel for Deframer {
+    type In = u8;
+    type Out = u8;
+
+    fn process(&mut self, input: &[u8], output: &mut Output<u8>) {
+        for bits in input.chunks(PASS_BITS) {
+            self.queue.push(bits);
+            self.advance(output);
+            self.queue.discard_before(self.cursor);
+        }
+    }
+
+    fn flush(&mut self, output: &mut Output<u8>) {
+        self.drain(output);
+        self.ledger.finish(output);
+        self.warned = false;
+    }
+
+    fn end_segment(&mut self, output: &mut Output<u8>) {
+        self.drain(output);
+        output.mark(Event::Break);
+    }
+
+    /// One frame, if the sender's frames are no longer than this format's.
+    fn delay(&self) -> usize {
+        8 * self.format.frame_bytes()
+    }
+
+    fn count(&self, counters: &mut Counters) {
+        self.ledger.count(counters);
+        counters.add("markers", self.markers);
+        counters.add("frames_failed", self.frames_failed);
+        counters.add("frames_unsupported", self.frames_unsupported);
+        if self.code.is_some() {
+            counters.add("corrected_bytes", self.corrected_bytes);
+        }
+    }
+}
