@@ -3,12 +3,14 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use fearless_simd::Level;
+use fearless_simd::{Level, dispatch};
 
+use super::bank::Bank;
 use super::fft::LineFinder;
 use super::line::{Expected, LineTracker, levels};
+use super::pass::Guess;
 use super::tuner::{GUARD, sinc};
-use super::vector::{Bank, LANES, Signal, clock_cells, phasor};
+use super::vector::{LANES, Signal, clock_cells, phasor, sum};
 
 /// Nominal symbols to one value of the clock line.
 const CELL: usize = 16;
@@ -51,12 +53,17 @@ pub(super) struct Clock {
     power: Vec<f32>,
     levels: Vec<f32>,
     spare: Vec<f32>,
+    /// A quarter of the line that random symbols give, as a share of their power.
+    least_height: f32,
+    /// What the line was multiplied by.
+    gain: f32,
+    was_likely: bool,
     /// The latest window's symbol rate over the nominal one, less 1.
     pub(super) offset: f64,
 }
 
 impl Clock {
-    pub(super) fn new(level: Level) -> Self {
+    pub(super) fn new(level: Level, rolloff: f64) -> Self {
         let response = |x: f64| sinc(x) * (0.54 + 0.46 * (PI * x / 4.3).cos());
         Self {
             level,
@@ -67,6 +74,9 @@ impl Clock {
             power: Vec::new(),
             levels: Vec::new(),
             spare: Vec::new(),
+            least_height: rolloff.min(0.35) as f32 / 8.0,
+            gain: 1.0,
+            was_likely: false,
             offset: 0.0,
         }
     }
@@ -76,57 +86,19 @@ impl Clock {
         cell(span.start)..cell(span.end)
     }
 
-    /// Follows the clock through `tuned`. Its rate is measured within `focus`, and is likely to be
-    /// `known`; `coherence` says how strong a line to expect.
-    pub(super) fn follow(
-        &mut self,
-        tuned: &Signal,
-        focus: &Range<f64>,
-        known: Option<f64>,
-        coherence: f32,
-    ) {
-        let cells = (tuned.len() - 2 * GUARD) / (2 * CELL);
-        self.power.resize(cells, 0.0);
-        clock_cells(self.level, tuned, GUARD, &mut self.line, &mut self.power);
-        levels(&self.power, 4, &mut self.levels, &mut self.spare);
-        for part in [&mut self.line.re, &mut self.line.im] {
-            part.iter_mut()
-                .zip(&self.levels)
-                .for_each(|(value, level)| *value /= level);
-        }
-
+    /// Follows the clock through `tuned`, and measures its rate within `focus`.
+    pub(super) fn follow(&mut self, tuned: &Signal, focus: &Range<f64>, guess: &Guess) {
+        dispatch!(self.level, _ => self.extract(tuned));
         let focus = self.cells(focus);
-        let width = 0.7 / focus.len().max(1) as f32;
-        let likely = known.map(|offset| offset as f32 * CELL as f32);
-        let favour = |rate: f32| match likely {
-            Some(likely) if (rate - likely).abs() < width => 7.0,
-            _ if rate.abs() < width + 3e-4 * CELL as f32 => 4.0,
-            _ => 0.0,
+        let coherence = guess.coherence.clamp(0.15, 1.0);
+        (self.offset, self.was_likely) = match guess.clock {
+            // A strong line can be followed without measuring its rate anew.
+            Some(known) if guess.continues && coherence > 0.6 => (known, true),
+            _ => self.measure(focus.clone(), guess),
         };
-        let (rate, merit) =
-            self.finder
-                .find(&self.line, focus.clone(), MAX_OFFSET * CELL as f32, favour);
-        let measured = rate / CELL as f64;
-        self.offset = match known {
-            _ if merit < (focus.len() as f32).ln() + 4.0 => known.unwrap_or(0.0),
-            Some(known) if favour(rate as f32) > 5.0 && merit < 60.0 => {
-                known + 0.4 * (measured - known)
-            }
-            _ => measured,
-        };
-
-        let energy: f32 = focus
-            .clone()
-            .map(|cell| self.line.get(cell).norm_sqr())
-            .sum();
-        let scale = (focus.len() as f32 / (energy + 1e-6)).sqrt();
-        let turn = -self.offset as f32 * CELL as f32;
-        for (cell, (re, im)) in self.line.re.iter_mut().zip(&mut self.line.im).enumerate() {
-            let back = phasor(turn * (cell as f32 + 0.5)) * scale;
-            (*re, *im) = (*re * back.re - *im * back.im, *re * back.im + *im * back.re);
-        }
+        dispatch!(self.level, _ => self.stop(focus.clone()));
         let expected = Expected {
-            shortest_scale: 1,
+            shortest_scale: shortest_scale(coherence),
             longest_scale: 7,
             weight: 2.5 * coherence * (0.7 + coherence),
             least_agreement: -1e3,
@@ -134,9 +106,98 @@ impl Clock {
         self.tracker.follow(self.level, &self.line, expected);
     }
 
+    #[inline(always)]
+    fn extract(&mut self, tuned: &Signal) {
+        let cells = (tuned.len() - 2 * GUARD) / (2 * CELL);
+        self.power.resize(cells, 0.0);
+        clock_cells(self.level, tuned, GUARD, &mut self.line, &mut self.power);
+        levels(&self.power, 4, &mut self.levels, &mut self.spare);
+        for ((re, im), level) in self
+            .line
+            .re
+            .iter_mut()
+            .zip(&mut self.line.im)
+            .zip(&self.levels)
+        {
+            // No cell may outweigh the rest: an impulse has a large line too.
+            let scale = 1.0 / level.max(re.abs() + im.abs());
+            (*re, *im) = (*re * scale, *im * scale);
+        }
+    }
+
+    /// The clock's offset, and whether it lies where it was expected.
+    fn measure(&mut self, focus: Range<usize>, guess: &Guess) -> (f64, bool) {
+        const LIKELY: f32 = 4.0;
+        let cells = focus.len().max(1) as f32;
+        let width = 0.7 / (cells * CELL as f32);
+        let is_known = |offset: f32| {
+            guess
+                .clock
+                .is_some_and(|known| (offset - known as f32).abs() < width)
+        };
+        let favour = |rate: f32| match rate / CELL as f32 {
+            offset if is_known(offset) => LIKELY + if guess.continues { 4.0 } else { 1.0 },
+            offset if offset.abs() < width + 3e-4 => LIKELY,
+            offset if offset.abs() < width + 5e-3 => LIKELY / 2.0,
+            _ => 0.0,
+        };
+        let (rate, merit) = self
+            .finder
+            .find(&self.line, focus, MAX_OFFSET * CELL as f32, favour);
+        let measured = rate / CELL as f64;
+        // Unless a carrier was just seen here, the peak is probably noise.
+        let needed = if guess.is_fresh {
+            3.0 + cells.ln()
+        } else {
+            4.0 + 2.0 * cells.ln()
+        };
+        match guess.clock {
+            known if merit < needed => (known.unwrap_or(0.0), true),
+            Some(known) if guess.continues && is_known(measured as f32) => {
+                (known + 0.4 * (measured - known), true)
+            }
+            _ => (measured, favour(rate as f32) >= LIKELY),
+        }
+    }
+
+    /// Takes the offset out of the line, and gives it unit power within `focus`.
+    #[inline(always)]
+    fn stop(&mut self, focus: Range<usize>) {
+        self.gain = (focus.len() as f32 / (self.energy(focus) + 1e-6)).sqrt();
+        let (turn, gain) = (-self.offset as f32 * CELL as f32, self.gain);
+        for ((re, im), cell) in self
+            .line
+            .re
+            .iter_mut()
+            .zip(&mut self.line.im)
+            .zip(0..i32::MAX)
+        {
+            let back = phasor(turn * (cell as f32 + 0.5)) * gain;
+            (*re, *im) = (*re * back.re - *im * back.im, *re * back.im + *im * back.re);
+        }
+    }
+
+    fn energy(&self, cells: Range<usize>) -> f32 {
+        let values = self.line.re[cells.clone()].iter().zip(&self.line.im[cells]);
+        values.map(|(re, im)| re * re + im * im).sum()
+    }
+
     /// Samples `tuned` at the instants found, a multiple of 16 of them.
-    pub(super) fn sample(&self, tuned: &Signal, instants: &mut Instants, symbols: &mut Signal) {
-        let (phase, places) = (&self.tracker.phase, &mut instants.0);
+    pub(super) fn sample(&mut self, tuned: &Signal, instants: &mut Instants, symbols: &mut Signal) {
+        dispatch!(self.level, _ => self.place(&mut instants.0));
+        symbols.resize(instants.0.len());
+        self.interpolator.apply(
+            self.level,
+            tuned,
+            &instants.0,
+            &mut symbols.re,
+            &mut symbols.im,
+        );
+    }
+
+    #[inline(always)]
+    fn place(&self, places: &mut Vec<u32>) {
+        let phase = &self.tracker.phase;
         let cells = phase.len();
         // The symbol count at the boundary before a cell.
         let count = |cell: usize| {
@@ -148,38 +209,38 @@ impl Clock {
         let mut next = from.ceil();
         for cell in 0..cells {
             let to = count(cell + 1);
-            let step = UNIT * CELL as f32 / (to - from) as f32;
-            let first = ORIGIN + 0.5 + (next - from) as f32 * step;
-            let base = (cell * CELL) as u32 * UNIT as u32;
-            for (place, n) in places[len..len + CELL + 4]
-                .iter_mut()
-                .zip(0..CELL as i32 + 4)
-            {
-                *place = base.wrapping_add((first + n as f32 * step) as i32 as u32);
+            let step = f64::from(UNIT) * CELL as f64 * 256.0 / (to - from);
+            let (first, step) = (((next - from) * step) as i32 + 128, step as i32);
+            let base = (cell * CELL) as u32 * UNIT as u32 + ORIGIN as u32;
+            let row: [u32; CELL + LANES] = std::array::from_fn(|n| {
+                base.wrapping_add(first.wrapping_add(step.wrapping_mul(n as i32)) as u32 >> 8)
+            });
+            places[len..len + row.len()].copy_from_slice(&row);
+            // The phase moves by half a turn at most, so nearly every cell has just its share.
+            let mut taken = CELL - 2;
+            while next + (taken as f64) < to {
+                taken += 1;
             }
-            let taken = (to - next) as usize + 1;
             (from, next, len) = (to, next + taken as f64, len + taken);
         }
         places.truncate(len / CELL * CELL);
-        symbols.resize(places.len());
-        self.interpolator
-            .apply(self.level, tuned, places, &mut symbols.re, &mut symbols.im);
     }
 
-    /// Whether the line stands out within `span`. Less proof is asked of a clock that `continues`.
-    pub(super) fn is_seen(&self, span: &Range<f64>, continues: bool) -> bool {
+    /// Whether the line stands out within `span`, and is about as high as a signal of this
+    /// `coherence` would make it. Less proof is asked of a clock that `continues`.
+    pub(super) fn is_seen(&self, span: &Range<f64>, coherence: f32, continues: bool) -> bool {
         let cells = self.cells(span);
-        let along: f32 = self.tracker.agreement[cells.clone()].iter().sum();
-        let energy: f32 = cells
-            .clone()
-            .map(|cell| self.line.get(cell).norm_sqr())
-            .sum();
-        let needed = if continues {
-            2.5
-        } else {
-            1.7 * (cells.len().max(4) as f32).ln() + 1.5
+        let (along, count) = (
+            sum(&self.tracker.agreement[cells.clone()]),
+            cells.len().max(4) as f32,
+        );
+        let needed = match (continues, self.was_likely) {
+            (true, _) => 2.5,
+            (false, true) => 1.2 * count.ln() + 1.0,
+            (false, false) => 1.7 * count.ln() + 1.5,
         };
-        along > (needed * energy).sqrt()
+        along > (needed * self.energy(cells)).sqrt()
+            && along > self.least_height * coherence * self.gain * count
     }
 
     /// The clock's mean offset within `span`.
@@ -194,4 +255,13 @@ impl Clock {
             .sum();
         self.offset + f64::from(rise) / (half * half * CELL).max(1) as f64
     }
+}
+
+/// The shortest window in which the line of a signal this strong stands well above the noise.
+fn shortest_scale(coherence: f32) -> usize {
+    let noise = 1.0 / coherence - 1.0;
+    let cells = 18.0 * noise * (1.0 + noise);
+    (1..6)
+        .find(|scale| (3 << scale) as f32 >= cells)
+        .unwrap_or(6)
 }

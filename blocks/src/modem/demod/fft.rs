@@ -29,7 +29,7 @@ impl Fft {
         };
         Self {
             level,
-            twiddles: (0..len / 2).map(twiddle).collect(),
+            twiddles: (0..len * 3 / 4).map(twiddle).collect(),
             points: vec![Point::default(); len],
         }
     }
@@ -69,28 +69,56 @@ pub(super) fn powers(point: &Point) -> Lanes {
 }
 
 #[inline(always)]
+pub(super) fn vectors<S: Simd>(simd: S, point: &Point) -> [f32x8<S>; 2] {
+    [
+        f32x8::from_slice(simd, &point[0]),
+        f32x8::from_slice(simd, &point[1]),
+    ]
+}
+
+#[inline(always)]
+pub(super) fn turned<S: Simd>([re, im]: [f32x8<S>; 2], by: Complex32) -> Point {
+    [
+        (re * by.re - im * by.im).to_array(),
+        (re * by.im + im * by.re).to_array(),
+    ]
+}
+
+#[inline(always)]
+fn sum_and_difference<S: Simd>(a: [f32x8<S>; 2], b: [f32x8<S>; 2]) -> [[f32x8<S>; 2]; 2] {
+    [[a[0] + b[0], a[1] + b[1]], [a[0] - b[0], a[1] - b[1]]]
+}
+
+/// Decimation in frequency, two halvings at a time.
+#[inline(always)]
 fn butterflies<S: Simd>(simd: S, points: &mut [Point], twiddles: &[Complex32]) {
-    let (mut half, mut stride) = (points.len() / 2, 1);
-    while half > 0 {
-        for group in points.chunks_exact_mut(2 * half) {
-            let (low, high) = group.split_at_mut(half);
-            for (k, (a, b)) in low.iter_mut().zip(high).enumerate() {
-                let twiddle = twiddles[k * stride];
-                let (a_re, a_im) = (
-                    f32x8::from_slice(simd, &a[0]),
-                    f32x8::from_slice(simd, &a[1]),
-                );
-                let (b_re, b_im) = (
-                    f32x8::from_slice(simd, &b[0]),
-                    f32x8::from_slice(simd, &b[1]),
-                );
-                let (re, im) = (a_re - b_re, a_im - b_im);
-                *a = [(a_re + b_re).to_array(), (a_im + b_im).to_array()];
-                b[0] = (re * twiddle.re - im * twiddle.im).to_array();
-                b[1] = (re * twiddle.im + im * twiddle.re).to_array();
+    let (mut len, mut stride) = (points.len(), 1);
+    while len >= 4 {
+        for group in points.chunks_exact_mut(len) {
+            let (low, high) = group.split_at_mut(len / 2);
+            let ((a, b), (c, d)) = (low.split_at_mut(len / 4), high.split_at_mut(len / 4));
+            for (k, ((a, b), (c, d))) in a.iter_mut().zip(b).zip(c.iter_mut().zip(d)).enumerate() {
+                let [even, first] = sum_and_difference(vectors(simd, a), vectors(simd, c));
+                let [odd, second] = sum_and_difference(vectors(simd, b), vectors(simd, d));
+                let [zero, two] = sum_and_difference(even, odd);
+                let [one, three] = sum_and_difference(first, [second[1], -second[0]]);
+                *a = [zero[0].to_array(), zero[1].to_array()];
+                *b = turned(two, twiddles[2 * k * stride]);
+                *c = turned(one, twiddles[k * stride]);
+                *d = turned(three, twiddles[3 * k * stride]);
             }
         }
-        (half, stride) = (half / 2, stride * 2);
+        (len, stride) = (len / 4, stride * 4);
+    }
+    if len == 2 {
+        for pair in points.as_chunks_mut::<2>().0 {
+            let [sum, difference] =
+                sum_and_difference(vectors(simd, &pair[0]), vectors(simd, &pair[1]));
+            *pair = [
+                [sum[0].to_array(), sum[1].to_array()],
+                [difference[0].to_array(), difference[1].to_array()],
+            ];
+        }
     }
 }
 

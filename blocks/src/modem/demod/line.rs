@@ -6,10 +6,11 @@
 //! steady, and short where it moves or jumps.
 
 use std::mem::swap;
+use std::ops::Range;
 
 use fearless_simd::{Level, dispatch};
 
-use super::vector::{Signal, angle, wrap};
+use super::vector::{Signal, angle, sum, wrap};
 
 /// The most window lengths. One more state stands for "no line".
 const SCALES: usize = 7;
@@ -73,12 +74,13 @@ pub(super) fn best_path<const N: usize>(scores: &mut [[f32; N]], change: f32, pa
 
 /// What to divide each cell by, so that neither an impulse nor the noise beside a burst outweighs
 /// the signal: the highest power nearby that lasts for three blocks of `block` cells.
+#[inline(always)]
 pub(super) fn levels(power: &[f32], block: usize, out: &mut Vec<f32>, spare: &mut Vec<f32>) {
     spare.clear();
     spare.extend(
         power
             .chunks(block)
-            .map(|cells| cells.iter().sum::<f32>() / cells.len() as f32),
+            .map(|cells| sum(cells) / cells.len() as f32),
     );
     out.resize(power.len(), 0.0);
     for (index, (out, power)) in out.chunks_mut(block).zip(power.chunks(block)).enumerate() {
@@ -119,8 +121,18 @@ pub(super) struct LineTracker {
 }
 
 impl LineTracker {
-    pub(super) fn is_present(&self, cell: usize) -> bool {
-        usize::from(self.path[cell / STEP]) != SCALES
+    /// The cells, from `from` on, of the next stretch in which the line is present.
+    pub(super) fn next_present(&self, from: usize) -> Option<Range<usize>> {
+        let is_absent = |state: &u8| usize::from(*state) == SCALES;
+        let start = from / STEP
+            + self.path[from / STEP..]
+                .iter()
+                .position(|state| !is_absent(state))?;
+        let len = self.path[start..]
+            .iter()
+            .position(is_absent)
+            .unwrap_or(self.path.len() - start);
+        Some(start * STEP..(start + len) * STEP)
     }
 
     pub(super) fn follow(&mut self, level: Level, line: &Signal, expected: Expected) {

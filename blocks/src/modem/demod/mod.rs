@@ -1,6 +1,7 @@
 //! The demodulator. It works on overlapping windows, and carries little from one to the next but
 //! a guess at the signal; `docs/demodulator.md` has the method.
 
+mod bank;
 mod clock;
 mod fft;
 mod line;

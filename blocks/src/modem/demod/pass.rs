@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use fearless_simd::Level;
+use fearless_simd::{Level, dispatch};
 
 use super::clock::{Clock, Instants};
 use super::line::{Expected, LineTracker, levels};
 use super::tuner::{Held, Tuner, Tuning};
-use super::vector::{LANES, Signal, phasor, project, square_cells};
+use super::vector::{LANES, Signal, along, project, square_cells, sum};
 
 /// Symbols to one value of the carrier line.
 pub(super) const CELL: usize = LANES;
@@ -42,6 +42,8 @@ pub(super) struct Guess {
     pub(super) amplitude: f32,
     /// Whether it was locked at the window's start.
     pub(super) continues: bool,
+    /// Whether its carrier has been seen in this window.
+    pub(super) is_fresh: bool,
 }
 
 /// A stretch in which a carrier was followed.
@@ -85,11 +87,11 @@ pub(super) struct Receiver {
 }
 
 impl Receiver {
-    pub(super) fn new(level: Level, tuner: Tuner) -> Self {
+    pub(super) fn new(level: Level, tuner: Tuner, rolloff: f64) -> Self {
         Self {
             level,
             tuner,
-            clock: Clock::new(level),
+            clock: Clock::new(level, rolloff),
             carrier: LineTracker::default(),
             tuned: Signal::default(),
             symbols: Signal::default(),
@@ -110,7 +112,6 @@ impl Receiver {
         focus: &Range<f64>,
         pass: &mut Pass,
     ) {
-        let coherence = guess.coherence.clamp(0.15, 1.0);
         self.tuner.tune(
             window.held,
             &guess.tuning,
@@ -118,11 +119,17 @@ impl Receiver {
             window.symbols,
             &mut self.tuned,
         );
-        self.clock
-            .follow(&self.tuned, focus, guess.clock, coherence);
+        self.clock.follow(&self.tuned, focus, guess);
         self.clock
             .sample(&self.tuned, &mut pass.instants, &mut self.symbols);
 
+        dispatch!(self.level, _ => self.detect(window, guess, focus, pass));
+    }
+
+    /// Follows the carrier's phase through the symbols, and fills in the rest of `pass`.
+    #[inline(always)]
+    fn detect(&mut self, window: Window, guess: &Guess, focus: &Range<f64>, pass: &mut Pass) {
+        let coherence = guess.coherence.clamp(0.15, 1.0);
         square_cells(
             self.level,
             &self.symbols,
@@ -139,18 +146,16 @@ impl Receiver {
             shortest_scale: 0,
             longest_scale: 5,
             weight: CELL as f32 * coherence.min(0.6),
-            least_agreement: 0.5 * coherence.min(0.5),
+            least_agreement: 0.5 * coherence.min(0.65),
         };
         self.carrier.follow(self.level, &self.squares, expected);
-        self.signal.clear();
-        let cells = self
-            .squares
-            .re
-            .iter()
-            .zip(&self.squares.im)
-            .zip(&self.carrier.phase);
-        self.signal
-            .extend(cells.map(|((re, im), phase)| re * phasor(*phase).re + im * phasor(*phase).im));
+        self.signal.resize(self.power.len(), 0.0);
+        along(
+            self.level,
+            &self.squares,
+            &self.carrier.phase,
+            &mut self.signal,
+        );
         // Squaring had doubled it.
         self.carrier
             .phase
@@ -166,27 +171,22 @@ impl Receiver {
         self.judge(&mut pass.quality);
 
         pass.runs.clear();
-        let mut start = 0;
-        while start < self.power.len() {
-            let present = self.carrier.is_present(start);
-            let len = (start..self.power.len())
-                .take_while(|cell| self.carrier.is_present(*cell) == present)
-                .count();
-            let along: f32 = self.carrier.agreement[start..start + len].iter().sum();
-            if present
-                && expected.weight * (along - expected.least_agreement * len as f32)
-                    > LEAST_EVIDENCE
-            {
-                let run = self.describe(window, guess, focus, start..start + len, pass);
+        let mut from = 0;
+        while let Some(cells) = self.carrier.next_present(from) {
+            from = cells.end;
+            let surplus = sum(&self.carrier.agreement[cells.clone()])
+                - expected.least_agreement * cells.len() as f32;
+            if expected.weight * surplus > LEAST_EVIDENCE {
+                let run = self.describe(window, guess, focus, cells, pass);
                 pass.runs.push(run);
             }
-            start += len;
         }
         self.scale(guess, pass);
     }
 
     /// Turns sums of magnitudes into qualities. They show the spread along the symbols' axis, to
     /// which the carrier line is blind.
+    #[inline(always)]
     fn judge(&self, sizes: &mut [f32]) {
         const NOISE: f32 = 0.36;
         let cells = self
@@ -200,6 +200,7 @@ impl Receiver {
         }
     }
 
+    #[inline(always)]
     fn describe(
         &mut self,
         window: Window,
@@ -216,11 +217,11 @@ impl Receiver {
         // The ends may hold noise alone.
         let trim = (cells.len() / 8).min(4);
         let inner = cells.start + trim..cells.end - trim;
-        let sum = |values: &[f32]| values[inner.clone()].iter().sum::<f32>();
+        let sum = |values: &[f32]| sum(&values[inner.clone()]);
         let coherence = (sum(&self.signal) / sum(&self.power)).clamp(0.01, 0.99999);
         self.spare.clear();
         self.spare
-            .extend(inner.clone().step_by(4).map(|cell| self.levels[cell]));
+            .extend(inner.clone().step_by(8).map(|cell| self.levels[cell]));
         let half = self.spare.len() / 2;
         let usual = *self.spare.select_nth_unstable_by(half, f32::total_cmp).1;
         let (mut power, mut counted) = (0.0, 0.0);
@@ -243,7 +244,8 @@ impl Receiver {
             .clock
             .is_some_and(|known| (known - self.clock.offset).abs() * length < 0.5);
         let continues = guess.continues && same_clock && span.start < 256.0;
-        let locked = changes as usize > soft.len() / 64 && self.clock.is_seen(&span, continues);
+        let locked =
+            changes as usize > soft.len() / 64 && self.clock.is_seen(&span, coherence, continues);
 
         let (slope, mut curve) = fit_parabola(&self.carrier.phase[inner.clone()]);
         let step = length / cells.len() as f64;
@@ -269,6 +271,7 @@ impl Receiver {
             coherence,
             amplitude: (coherence * power / counted).sqrt(),
             continues: continues && locked,
+            is_fresh: true,
         };
         let off_tune = shift.abs() + chirp.abs() * length / 2.0 > 3e-4;
         let off_focus = length < 0.6 * (focus.end - focus.start);
@@ -284,6 +287,7 @@ impl Receiver {
 
     /// Brings clean symbols to ±1. A fade keeps the gain of the signal around it, and noise stays
     /// well below 1.
+    #[inline(always)]
     fn scale(&mut self, guess: &Guess, pass: &mut Pass) {
         // Until the square root, these are powers of one cell.
         let least = (guess.amplitude * guess.amplitude * CELL as f32).max(1e-30);
@@ -304,7 +308,7 @@ impl Receiver {
             let cells = run.cells.start.saturating_sub(FRINGE)..len.min(run.cells.end + FRINGE);
             for start in cells.clone().step_by(8) {
                 let block = start..cells.end.min(start + 8);
-                let sum = |values: &[f32]| values[block.clone()].iter().sum::<f32>();
+                let sum = |values: &[f32]| sum(&values[block.clone()]);
                 let is_clean = sum(&self.signal) > 0.8 * sum(&self.power);
                 for cell in block {
                     let local = coherence * self.levels[cell];

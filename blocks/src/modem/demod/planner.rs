@@ -21,7 +21,7 @@ const MAX_FAILURES: usize = 4;
 const SHORTEST_GAP: usize = 12;
 
 /// Windows between checks that a lock is the best to be had: a tone may have come or gone.
-const REVIEW_EVERY: u32 = 64;
+const REVIEW_EVERY: u32 = 32;
 
 /// How far from a given carrier, or from the last lock, the search goes; in cycles per symbol.
 const HINT_REACH: f64 = 1.5;
@@ -80,6 +80,7 @@ impl Planner {
             receiver: Receiver::new(
                 level,
                 Tuner::new(level, samples_per_symbol, settings.rolloff),
+                settings.rolloff,
             ),
             survey: Survey::new(level, samples_per_symbol),
             search: Search::new(level, settings.baud_hz),
@@ -157,17 +158,7 @@ impl Planner {
         }
         if known.continues && self.until_review == 0 {
             self.until_review = REVIEW_EVERY;
-            let carrier = self
-                .survey
-                .fold(known.tuning.carrier_at(window.start + whole.end / 2.0));
-            self.explore(
-                window,
-                whole,
-                Region {
-                    near: Some(([carrier; 2], 0.7)),
-                    ..self.region
-                },
-            );
+            self.review(window, &known);
         }
         self.until_review = self.until_review.saturating_sub(1);
         self.assign();
@@ -197,6 +188,34 @@ impl Planner {
             (!cells[0] && cells.len() >= SHORTEST_GAP && is_wanted).then_some((cells.len(), span))
         });
         gaps.max_by_key(|(cells, _)| *cells).map(|(_, span)| span)
+    }
+
+    /// Tries the signal with the tones that are there now, and searches again if it is so weak that
+    /// it may be a false one.
+    fn review(&mut self, window: Window, known: &Guess) {
+        let whole = 0.0..window.symbols as f64;
+        let carrier = known.tuning.carrier_at(window.start + whole.end / 2.0);
+        if known.coherence < 0.25 {
+            let near = Some(([self.survey.fold(carrier); 2], 0.7));
+            self.explore(
+                window,
+                whole,
+                Region {
+                    near,
+                    ..self.region
+                },
+            );
+            return;
+        }
+        self.survey
+            .run(window.held, window.start..window.start + whole.end, |_| {
+                false
+            });
+        let mut guess = *known;
+        guess.tuning.tones = self.survey.tones_near(carrier);
+        if guess.tuning.tones != known.tuning.tones {
+            self.pursue(window, guess, whole, 1);
+        }
     }
 
     /// Searches `gap`, and settles at least a part of it. Returns false if it followed a carrier
@@ -346,6 +365,7 @@ impl Planner {
         if let Some(run) = last {
             self.guess = Guess {
                 continues: run.span.end >= core.end,
+                is_fresh: false,
                 ..run.fitted
             };
             until = until.min(run.span.end);

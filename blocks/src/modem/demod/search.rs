@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, Simd, dispatch, f32x8, prelude::*};
 
-use super::fft::{Fft, Point, powers};
+use super::fft::{Fft, Point, turned, vectors};
 use super::line::levels;
 use super::pass::{Guess, Window};
 use super::tuner::{GUARD, Tuner, Tuning};
@@ -18,7 +18,7 @@ const LENGTHS: [usize; 2] = [256, 1024];
 const MAX_DRIFT: f64 = 700.0;
 
 /// The most drift rates tried on each side of zero.
-const MAX_CHIRPS: f64 = 32.0;
+const MAX_CHIRPS: [f64; LENGTHS.len()] = [24.0, 10.0];
 
 /// How far from the given frequency a carrier is found, in cycles per symbol.
 const REACH: f64 = 0.3;
@@ -113,9 +113,9 @@ impl Search {
             let length = full.min(symbols);
             let batches = (symbols * 3 / 2).div_ceil(length * LANES);
             let start = |stretch: usize| (symbols - length) * stretch / (batches * LANES - 1);
-            // At this step the phase of the squared signal errs by an eighth of a turn at most.
-            let step = 1.0 / (length * length) as f64;
-            let chirps = (self.max_chirp / step).round().min(MAX_CHIRPS) as i32;
+            // At this step the phase of the squared signal errs by a fifth of a turn at most, at the ends.
+            let step = 1.5 / (length * length) as f64;
+            let chirps = (self.max_chirp / step).round().min(MAX_CHIRPS[index]) as i32;
             for batch in 0..batches {
                 for lane in 0..LANES {
                     let first = GUARD + 2 * start(batch * LANES + lane);
@@ -123,8 +123,7 @@ impl Search {
                 }
                 self.plain.clone_from(&self.ffts[index].points);
                 for chirp in (-chirps..=chirps).map(|k| f64::from(k) * step) {
-                    let peak =
-                        dispatch!(self.level, _ => self.strongest(index, length, chirp as f32));
+                    let peak = dispatch!(self.level, simd => self.strongest(simd, index, length, chirp as f32));
                     // Drift has to earn its place.
                     let height = peak.height * if chirp == 0.0 { 1.0 } else { 0.9 };
                     let carrier = tuning.carrier + f64::from(peak.bin) / (2 * full) as f64;
@@ -145,6 +144,7 @@ impl Search {
                             guess: Guess {
                                 tuning,
                                 coherence,
+                                is_fresh: true,
                                 ..Guess::default()
                             },
                             span: from..from + length as f64,
@@ -160,43 +160,36 @@ impl Search {
 
     /// The highest line in the stretches of `plain`, with `chirp` taken out.
     #[inline(always)]
-    fn strongest(&mut self, index: usize, length: usize, chirp: f32) -> Peak {
+    fn strongest<S: Simd>(&mut self, simd: S, index: usize, length: usize, chirp: f32) -> Peak {
         let fft = &mut self.ffts[index];
         self.turns.resize(fft.len(), Complex32::default());
         for (turn, n) in self.turns.iter_mut().zip(0..i32::MAX) {
             let time = 0.5 * (n - length as i32) as f32;
             *turn = phasor(-chirp * time * time);
         }
-        for ((point, [re, im]), turn) in fft.points.iter_mut().zip(&self.plain).zip(&self.turns) {
-            for lane in 0..LANES {
-                point[0][lane] = re[lane] * turn.re - im[lane] * turn.im;
-                point[1][lane] = re[lane] * turn.im + im[lane] * turn.re;
-            }
+        for ((point, plain), turn) in fft.points.iter_mut().zip(&self.plain).zip(&self.turns) {
+            *point = turned(vectors(simd, plain), *turn);
         }
         fft.run();
 
         let reach = (REACH * fft.len() as f64) as isize;
         // Half the difference of two bins stands for the frequency between them.
         let between = if 2 * length == fft.len() { 0.5 } else { 0.0 };
-        let (mut sum, mut top, mut place) = ([1e-9; LANES], [0.0; LANES], [0.0; LANES]);
-        let mut last = *fft.bin(-reach - 1);
+        let mut sum = f32x8::splat(simd, 1e-9);
+        let [mut top, mut place] = [f32x8::splat(simd, 0.0); 2];
+        let mut last = vectors(simd, fft.bin(-reach - 1));
         for bin in -reach..reach {
-            let point = *fft.bin(bin);
-            let on = powers(&point);
-            for lane in 0..LANES {
-                let (re, im) = (
-                    point[0][lane] - last[0][lane],
-                    point[1][lane] - last[1][lane],
-                );
-                let off = between * (re * re + im * im);
-                let (power, at) = if off > on[lane] {
-                    (off, bin as f32 - 0.5)
-                } else {
-                    (on[lane], bin as f32)
-                };
-                sum[lane] += on[lane];
-                place[lane] = if power > top[lane] { at } else { place[lane] };
-                top[lane] = if power > top[lane] { power } else { top[lane] };
+            let point = vectors(simd, fft.bin(bin));
+            let on = point[0] * point[0] + point[1] * point[1];
+            let (re, im) = (point[0] - last[0], point[1] - last[1]);
+            sum += on;
+            for (power, at) in [
+                ((re * re + im * im) * between, bin as f32 - 0.5),
+                (on, bin as f32),
+            ] {
+                let is_higher = power.simd_gt(top);
+                place = is_higher.select(f32x8::splat(simd, at), place);
+                top = is_higher.select(power, top);
             }
             last = point;
         }

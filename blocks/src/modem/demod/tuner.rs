@@ -5,9 +5,10 @@ use std::mem::swap;
 
 use fearless_simd::Level;
 
+use super::bank::{Bank, GROUP};
 use super::fft::LineFinder;
 use super::line::widen;
-use super::vector::{Bank, Oscillator, Signal};
+use super::vector::{Oscillator, Signal};
 use crate::Complex32;
 
 /// Samples that a tuned signal has before and after the span asked for.
@@ -121,7 +122,8 @@ impl Tuner {
         let (mut from, mut rate) = (start * ratio - held.first as f64, ratio);
         for index in 0..self.stages.len() {
             swap(out, &mut self.spare);
-            let stage = &self.stages[index];
+            let last = index + 1 == self.stages.len();
+            let stage = &mut self.stages[index];
             let source = if index == 0 {
                 &held.samples
             } else {
@@ -129,14 +131,13 @@ impl Tuner {
             };
             rate /= stage.step;
             // A decimator starts on a whole sample, and leaves the fraction to the next stage.
-            let last = index + 1 == self.stages.len();
             let begin = if last { from } else { from.floor() };
             let count = if last {
                 2 * (symbols + GUARD)
             } else {
                 ((symbols + GUARD) as f64 * rate) as usize
             };
-            out.resize(count.next_multiple_of(4));
+            out.resize(count.next_multiple_of(GROUP));
             stage.run(
                 self.level,
                 source,
@@ -211,7 +212,7 @@ impl Tuner {
 impl Stage {
     /// Fills `out`, from place `begin` of `source` on, in pieces that stay in the cache.
     fn run(
-        &self,
+        &mut self,
         level: Level,
         source: &Signal,
         mixer: Option<Oscillator>,
@@ -220,7 +221,7 @@ impl Stage {
         out: &mut Signal,
     ) {
         const FINE_BITS: u32 = 18;
-        let outputs = ((2048.0 / self.step) as usize).next_multiple_of(4);
+        let outputs = ((1024.0 / self.step) as usize).next_multiple_of(GROUP);
         let (unit, shift) = (f64::from(1 << FINE_BITS), FINE_BITS - self.bank.phase_bits);
         let step = (self.step * unit).round() as u32;
         for (index, (re, im)) in out

@@ -13,6 +13,9 @@ pub(super) const LANES: usize = 8;
 /// Larger samples count as damaged; their squares would overflow the sums.
 const LARGEST_SAMPLE: f32 = 1e15;
 
+/// Samples mixed at a time: few enough for the phase within them to be exact in an `f32`.
+const STRETCH: usize = 256;
+
 /// Complex values, with the real and imaginary parts apart.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Signal {
@@ -136,8 +139,6 @@ impl Oscillator {
         len: usize,
         out: &mut Signal,
     ) {
-        // Short enough for the phase within it to be exact in an f32.
-        const STRETCH: usize = 256;
         let (from, to) = out.pad(source.len(), start, len);
         for done in (0..from.len()).step_by(STRETCH) {
             let count = STRETCH.min(from.len() - done);
@@ -151,7 +152,11 @@ impl Oscillator {
             ];
             let (re, im) = (&source.re[from..][..count], &source.im[from..][..count]);
             let (out_re, out_im) = (&mut out.re[to..][..count], &mut out.im[to..][..count]);
-            dispatch!(level, _ => rotate(terms, re, im, out_re, out_im));
+            if count == STRETCH && self.chirp.abs() < 1e-6 {
+                dispatch!(level, simd => rotate_steadily(simd, terms, re, im, out_re, out_im));
+            } else {
+                dispatch!(level, _ => rotate(terms, re, im, out_re, out_im));
+            }
         }
     }
 }
@@ -166,8 +171,45 @@ fn rotate(terms: [f32; 3], re: &[f32], im: &[f32], out_re: &mut [f32], out_im: &
     }
 }
 
+/// [`rotate`] for a whole stretch with little chirp: one phasor for each 16 samples, times one for
+/// each place among them.
 #[inline(always)]
-fn load<S: Simd>(simd: S, values: &[f32], at: usize) -> f32x8<S> {
+fn rotate_steadily<S: Simd>(
+    simd: S,
+    terms: [f32; 3],
+    re: &[f32],
+    im: &[f32],
+    out_re: &mut [f32],
+    out_im: &mut [f32],
+) {
+    let (mut phases, mut cos, mut sin) = ([0.0; 32], [0.0; 32], [0.0; 32]);
+    for k in 0..16 {
+        let n = 16.0 * k as f32;
+        phases[k] = k as f32 * (terms[1] + STRETCH as f32 * terms[2]);
+        phases[16 + k] = terms[0] + n * (terms[1] + n * terms[2]);
+    }
+    for ((phase, cos), sin) in phases.iter().zip(&mut cos).zip(&mut sin) {
+        Complex32 { re: *cos, im: *sin } = phasor(*phase);
+    }
+    let (re, im) = (&re[..STRETCH], &im[..STRETCH]);
+    let (out_re, out_im) = (&mut out_re[..STRETCH], &mut out_im[..STRETCH]);
+    for row in 0..16 {
+        for column in [0, LANES] {
+            let (c, s) = (load(simd, &cos, column), load(simd, &sin, column));
+            let (c, s) = (
+                c * cos[16 + row] - s * sin[16 + row],
+                c * sin[16 + row] + s * cos[16 + row],
+            );
+            let at = 16 * row + column;
+            let (x, y) = (load(simd, re, at), load(simd, im, at));
+            (x * c - y * s).store_slice(&mut out_re[at..at + LANES]);
+            (x * s + y * c).store_slice(&mut out_im[at..at + LANES]);
+        }
+    }
+}
+
+#[inline(always)]
+pub(super) fn load<S: Simd>(simd: S, values: &[f32], at: usize) -> f32x8<S> {
     f32x8::from_slice(simd, &values[at..at + LANES])
 }
 
@@ -176,106 +218,15 @@ pub(super) fn total(v: [f32; LANES]) -> f32 {
     ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))
 }
 
+/// A sum that is taken lane by lane.
 #[inline(always)]
-fn pair_sums<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> f32x8<S> {
-    a.unzip_low(b) + a.unzip_high(b)
-}
-
-/// A filter's taps at each of `2^phase_bits` fractional delays.
-#[derive(Clone, Debug)]
-pub(super) struct Bank {
-    taps: Vec<[f32; LANES]>,
-    vectors: usize,
-    pub(super) phase_bits: u32,
-}
-
-impl Bank {
-    /// Samples `response`, a function of the distance in samples, for a gain of 1 at 0 Hz.
-    pub(super) fn new(len: usize, phase_bits: u32, response: impl Fn(f64) -> f64) -> Self {
-        let (len, phases) = (len.next_multiple_of(LANES), 1 << phase_bits);
-        let distance =
-            |n: usize| (n % len) as f64 - (len / 2 - 1) as f64 - (n / len) as f64 / phases as f64;
-        let taps: Vec<f64> = (0..len * phases).map(|n| response(distance(n))).collect();
-        let gain = phases as f64 / taps.iter().sum::<f64>();
-        let vector = |taps: &[f64]| std::array::from_fn(|lane| (taps[lane] * gain) as f32);
-        Self {
-            taps: taps.chunks(LANES).map(vector).collect(),
-            vectors: len / LANES,
-            phase_bits,
-        }
+pub(super) fn sum(values: &[f32]) -> f32 {
+    let (vectors, rest) = values.as_chunks::<LANES>();
+    let mut sums = [0.0; LANES];
+    for vector in vectors {
+        sums = std::array::from_fn(|lane| sums[lane] + vector[lane]);
     }
-
-    pub(super) fn len(&self) -> usize {
-        self.vectors * LANES
-    }
-
-    /// How many samples the first tap lies before the middle.
-    pub(super) fn lead(&self) -> usize {
-        self.len() / 2 - 1
-    }
-
-    /// Filters with the first tap at each of `places`, which are fixed-point and come in fours.
-    pub(super) fn apply(
-        &self,
-        level: Level,
-        input: &Signal,
-        places: &[u32],
-        re: &mut [f32],
-        im: &mut [f32],
-    ) {
-        // Constant lengths unroll the two filters that most time goes to.
-        dispatch!(level, simd => match self.vectors {
-            1 => self.apply_with(simd, 1, input, places, re, im),
-            4 => self.apply_with(simd, 4, input, places, re, im),
-            vectors => self.apply_with(simd, vectors, input, places, re, im),
-        });
-    }
-
-    #[inline(always)]
-    fn apply_with<S: Simd>(
-        &self,
-        simd: S,
-        vectors: usize,
-        input: &Signal,
-        places: &[u32],
-        re: &mut [f32],
-        im: &mut [f32],
-    ) {
-        let (in_re, bank, bits) = (&input.re[..], &self.taps[..], self.phase_bits);
-        let in_im = &input.im[..in_re.len()];
-        let outputs = re
-            .as_chunks_mut::<4>()
-            .0
-            .iter_mut()
-            .zip(im.as_chunks_mut::<4>().0);
-        for (places, (re, im)) in places.as_chunks::<4>().0.iter().zip(outputs) {
-            let mut sums = [f32x8::splat(simd, 0.0); 8];
-            for (k, place) in places.iter().enumerate() {
-                let (at, phase) = (
-                    (place >> bits) as usize,
-                    (place & ((1 << bits) - 1)) as usize,
-                );
-                let taps = &bank[phase * vectors..(phase + 1) * vectors];
-                let (x, y) = (
-                    &in_re[at..at + vectors * LANES],
-                    &in_im[at..at + vectors * LANES],
-                );
-                let first = f32x8::from_slice(simd, &taps[0]);
-                let (mut a, mut b) = (load(simd, x, 0) * first, load(simd, y, 0) * first);
-                for (v, taps) in taps.iter().enumerate().skip(1) {
-                    let taps = f32x8::from_slice(simd, taps);
-                    a += load(simd, x, v * LANES) * taps;
-                    b += load(simd, y, v * LANES) * taps;
-                }
-                (sums[k], sums[k + 4]) = (a, b);
-            }
-            let low = pair_sums(pair_sums(sums[0], sums[1]), pair_sums(sums[2], sums[3]));
-            let high = pair_sums(pair_sums(sums[4], sums[5]), pair_sums(sums[6], sums[7]));
-            let both = pair_sums(low, high).to_array();
-            re.copy_from_slice(&both[..4]);
-            im.copy_from_slice(&both[4..]);
-        }
-    }
+    total(sums) + rest.iter().sum::<f32>()
 }
 
 /// For each eight values, the sum of their squares and of their powers.
@@ -327,6 +278,14 @@ pub(super) fn clock_cells(
             line.set(cell, Complex32::new(cos, -sin));
             *power = total(sum.to_array());
         }
+    });
+}
+
+/// The part of each value along its phase, which is in turns.
+pub(super) fn along(level: Level, values: &Signal, phase: &[f32], out: &mut [f32]) {
+    dispatch!(level, _ => for (((out, phase), re), im) in out.iter_mut().zip(phase).zip(&values.re).zip(&values.im) {
+        let unit = phasor(*phase);
+        *out = re * unit.re + im * unit.im;
     });
 }
 
