@@ -1,0 +1,55 @@
+//! What a file says about its signal.
+
+use crate::{Error, Result};
+
+/// The longest profile name that is kept in a file, in bytes.
+pub(super) const MAX_PROFILE_BYTES: usize = 4096;
+
+/// What is known about a signal beside its samples.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SignalInfo {
+    /// Samples per second.
+    pub rate: Option<f64>,
+    /// The radio frequency of the centre, in Hz.
+    pub frequency: Option<f64>,
+    /// Symbols per second.
+    pub baud: Option<f64>,
+    /// Samples per symbol.
+    pub samples_per_symbol: Option<f64>,
+    /// The name of the profile that made the signal.
+    pub profile: Option<String>,
+    /// Whether the samples have no imaginary part.
+    pub real: bool,
+    /// The length in samples. A pipe has none, and sinks ignore it.
+    pub samples: Option<u64>,
+}
+
+impl SignalInfo {
+    pub(super) fn check(&self) -> Result<()> {
+        for (name, value) in [
+            ("sample rate", self.rate),
+            ("baud", self.baud),
+            ("samples per symbol", self.samples_per_symbol),
+        ] {
+            if let Some(value) = value.filter(|value| !is_positive(value)) {
+                return Err(Error::parameter(format!(
+                    "the {name} must be a positive number, not {value}"
+                )));
+            }
+        }
+        if self.frequency.is_some_and(|hz| !hz.is_finite()) {
+            return Err(Error::parameter("the frequency must be a finite number"));
+        }
+        if self.profile.as_ref().map_or(0, String::len) > MAX_PROFILE_BYTES {
+            return Err(Error::parameter(format!(
+                "the profile's name is longer than {MAX_PROFILE_BYTES} bytes"
+            )));
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn is_positive(value: &f64) -> bool {
+    value.is_finite() && *value > 0.0
+}

@@ -1,0 +1,123 @@
+//! What the first bytes of a file say about it.
+
+use super::input::{Input, PATIENCE};
+use crate::Result;
+
+const TAR_HEADER_BYTES: usize = 512;
+const TAR_MAGIC_AT: usize = 257;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Content {
+    Wav,
+    Tar,
+    SigmfMetadata,
+    Foreign(Foreign),
+    Unknown,
+}
+
+/// A kind of file that is neither read nor written.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Foreign {
+    pub(super) what: &'static str,
+    pub(super) remedy: &'static str,
+    extensions: &'static [&'static str],
+    /// Positions and bytes; at least four bytes, so that samples hardly ever match by chance.
+    marks: &'static [(usize, &'static [u8])],
+}
+
+const fn audio(
+    what: &'static str,
+    extensions: &'static [&'static str],
+    marks: &'static [(usize, &'static [u8])],
+) -> Foreign {
+    let remedy = "convert it to WAV first, with sox or ffmpeg";
+    Foreign {
+        what,
+        remedy,
+        extensions,
+        marks,
+    }
+}
+
+const fn packed(
+    what: &'static str,
+    extensions: &'static [&'static str],
+    marks: &'static [(usize, &'static [u8])],
+) -> Foreign {
+    let remedy = "unpack it first, or pipe it in unpacked";
+    Foreign {
+        what,
+        remedy,
+        extensions,
+        marks,
+    }
+}
+
+const FOREIGN: &[Foreign] = &[
+    audio("Ogg audio", &["ogg", "oga", "opus"], &[(0, b"OggS\0")]),
+    audio("FLAC audio", &["flac"], &[(0, b"fLaC")]),
+    audio(
+        "MP3 audio",
+        &["mp3"],
+        &[(0, b"ID3\x02\0"), (0, b"ID3\x03\0"), (0, b"ID3\x04\0")],
+    ),
+    audio(
+        "MP4 audio",
+        &["m4a", "mp4", "aac"],
+        &[(4, b"ftypM4A"), (4, b"ftypiso"), (4, b"ftypmp4")],
+    ),
+    audio(
+        "AIFF audio",
+        &["aif", "aiff"],
+        &[(8, b"AIFF"), (8, b"AIFC")],
+    ),
+    audio("Sun audio", &["au"], &[(0, b".snd\0")]),
+    audio("Core Audio", &["caf"], &[(0, b"caff\0")]),
+    audio("Wave64 audio", &["w64"], &[(0, b"riff\x2e\x91")]),
+    packed(
+        "gzip data",
+        &["gz", "tgz"],
+        &[(0, b"\x1f\x8b\x08\0"), (0, b"\x1f\x8b\x08\x08")],
+    ),
+    packed("a zip archive", &["zip"], &[(0, b"PK\x03\x04")]),
+    packed("xz data", &["xz"], &[(0, b"\xfd7zXZ\0")]),
+    packed("bzip2 data", &["bz2"], &[(4, b"1AY&SY")]),
+    packed("zstd data", &["zst"], &[(0, b"\x28\xb5\x2f\xfd")]),
+    packed("a 7-Zip archive", &["7z"], &[(0, b"7z\xbc\xaf\x27\x1c")]),
+    Foreign {
+        what: "a NumPy array",
+        remedy: "save it with tofile() instead",
+        extensions: &["npy"],
+        marks: &[(0, b"\x93NUMPY")],
+    },
+];
+
+impl Foreign {
+    pub(super) fn with_extension(extension: &str) -> Option<Self> {
+        FOREIGN
+            .iter()
+            .find(|kind| kind.extensions.contains(&extension))
+            .copied()
+    }
+}
+
+/// Looks at the start of `input`, which stays unread. It waits for the first bytes of a pipe.
+pub(super) fn identify(input: &mut Input) -> Result<Content> {
+    if matches!(input.peek(4)?, b"RIFF" | b"RIFX" | b"RF64" | b"BW64")
+        && input.peek(12)?.ends_with(b"WAVE")
+    {
+        return Ok(Content::Wav);
+    }
+    let head = input.peek_within(TAR_HEADER_BYTES, PATIENCE)?;
+    let has = |&(at, mark): &(usize, &[u8])| head.get(at..at + mark.len()) == Some(mark);
+    let mentions = |text: &[u8]| head.windows(text.len()).any(|window| window == text);
+    Ok(if has(&(TAR_MAGIC_AT, b"ustar")) {
+        Content::Tar
+    } else if let Some(kind) = FOREIGN.iter().find(|kind| kind.marks.iter().any(has)) {
+        Content::Foreign(*kind)
+    } else if mentions(b"\"core:") {
+        Content::SigmfMetadata
+    } else {
+        Content::Unknown
+    })
+}

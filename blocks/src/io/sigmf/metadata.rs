@@ -1,0 +1,267 @@
+//! Reading SigMF metadata.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::Deserialize;
+use serde::de::{self, Deserializer, Unexpected, Visitor};
+
+use crate::io::info::is_positive;
+use crate::io::input::Input;
+use crate::io::recording::Recording;
+use crate::io::span::{End, Hole, Span};
+use crate::io::{SampleFormat, SignalInfo};
+use crate::{Error, Result};
+
+/// The largest metadata that is read.
+pub(super) const MAX_METADATA_BYTES: u64 = 16 << 20;
+const MAX_CHANNELS: u64 = 1024;
+
+/// The fields that bear on reading the samples.
+#[derive(Debug, Deserialize)]
+#[serde(expecting = "an object with the keys global and captures")]
+struct Document {
+    global: Global,
+    captures: Option<Vec<Capture>>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(expecting = "an object")]
+struct Global {
+    #[serde(rename = "core:datatype")]
+    datatype: String,
+    #[serde(rename = "core:sample_rate")]
+    rate: Option<Number>,
+    #[serde(rename = "core:num_channels")]
+    channels: Option<Count>,
+    #[serde(rename = "core:offset", default)]
+    offset: Count,
+    #[serde(rename = "core:trailing_bytes", default)]
+    trailing_bytes: Count,
+    #[serde(rename = "core:dataset")]
+    dataset: Option<String>,
+    #[serde(rename = "core:metadata_only")]
+    metadata_only: Option<bool>,
+    #[serde(rename = "fecflow:baud")]
+    baud: Option<Number>,
+    #[serde(rename = "fecflow:samples_per_symbol")]
+    samples_per_symbol: Option<Number>,
+    #[serde(rename = "fecflow:profile")]
+    profile: Option<String>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(expecting = "an object")]
+struct Capture {
+    #[serde(rename = "core:sample_start")]
+    start: Count,
+    #[serde(rename = "core:header_bytes", default)]
+    header_bytes: Count,
+    #[serde(rename = "core:frequency")]
+    frequency: Option<Number>,
+}
+
+/// A finite number, which some writers put in quotes.
+#[derive(Clone, Copy, Debug)]
+struct Number(f64);
+
+impl<'de> Deserialize<'de> for Number {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct NumberVisitor;
+
+        impl Visitor<'_> for NumberVisitor {
+            type Value = f64;
+
+            fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+                formatter.write_str("a number")
+            }
+
+            fn visit_u64<E>(self, value: u64) -> Result<f64, E> {
+                Ok(value as f64)
+            }
+
+            fn visit_i64<E>(self, value: i64) -> Result<f64, E> {
+                Ok(value as f64)
+            }
+
+            fn visit_f64<E>(self, value: f64) -> Result<f64, E> {
+                Ok(value)
+            }
+
+            fn visit_str<E: de::Error>(self, text: &str) -> Result<f64, E> {
+                let value = text
+                    .trim()
+                    .parse()
+                    .ok()
+                    .filter(|value: &f64| value.is_finite());
+                value.ok_or_else(|| E::invalid_value(Unexpected::Str(text), &self))
+            }
+        }
+
+        deserializer.deserialize_any(NumberVisitor).map(Self)
+    }
+}
+
+/// A whole number from zero up, however it is spelt; `null` is zero.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(try_from = "Option<Number>")]
+struct Count(u64);
+
+impl TryFrom<Option<Number>> for Count {
+    type Error = String;
+
+    fn try_from(number: Option<Number>) -> Result<Self, String> {
+        match number.map_or(0.0, |number| number.0) {
+            value if value >= 0.0 && value.fract() == 0.0 => Ok(Self(value as u64)),
+            value => Err(format!("{value} is not a whole number from 0 up")),
+        }
+    }
+}
+
+/// Metadata that has been checked.
+#[derive(Debug)]
+pub(super) struct Metadata {
+    global: Global,
+    /// In order.
+    captures: Vec<Capture>,
+    format: SampleFormat,
+    channels: usize,
+}
+
+impl Metadata {
+    /// Parses the metadata of what messages call `name`.
+    pub(super) fn parse(bytes: &[u8], name: &str) -> Result<Self> {
+        let invalid =
+            |fault: String| Error::format(format!("the SigMF metadata in {name} {fault}"));
+        if bytes.len() as u64 > MAX_METADATA_BYTES {
+            return Err(invalid(format!(
+                "is over the limit of {} MiB: remove its annotations",
+                MAX_METADATA_BYTES >> 20
+            )));
+        }
+        let text = decode(bytes);
+        let text = text.trim_matches(['\u{feff}', '\0', '\x1a']);
+        let Document { global, captures } = serde_json::from_str(text)
+            .map_err(|error| invalid(format!("is not valid: {error}")))?;
+        if global.metadata_only == Some(true) {
+            return Err(invalid("comes without samples (core:metadata_only)".into()));
+        }
+        let format = global.datatype.parse().map_err(|_| {
+            invalid(format!(
+                "has the unknown core:datatype {:?}; known ones read like cf32_le, ci16_be or ru8",
+                global.datatype
+            ))
+        })?;
+        let channels = global.channels.map_or(1, |count| count.0);
+        if !(1..=MAX_CHANNELS).contains(&channels) {
+            return Err(invalid(format!(
+                "has core:num_channels {channels}, outside 1 to {MAX_CHANNELS}"
+            )));
+        }
+        for (key, number) in [
+            ("core:sample_rate", global.rate),
+            ("fecflow:baud", global.baud),
+            ("fecflow:samples_per_symbol", global.samples_per_symbol),
+        ] {
+            // Zero is what some recorders put for "unknown".
+            if let Some(Number(value)) = number.filter(|number| number.0 < 0.0) {
+                return Err(invalid(format!("has a negative {key}, {value}")));
+            }
+        }
+        let mut captures = captures.unwrap_or_default();
+        captures.sort_by_key(|capture| capture.start.0);
+        Ok(Self {
+            global,
+            captures,
+            format,
+            channels: channels as usize,
+        })
+    }
+
+    /// The name of the data file, where it is not the usual one.
+    pub(super) fn dataset(&self) -> Option<&str> {
+        self.global
+            .dataset
+            .as_deref()
+            .filter(|name| !name.is_empty())
+    }
+
+    /// The recording whose data starts at the position of `input`, and has `size` bytes if known.
+    pub(super) fn recording(self, input: Input, size: Option<u64>) -> Result<Recording> {
+        let start = input.position();
+        let end = match (size, self.global.trailing_bytes.0) {
+            (Some(size), trailing) => End::At(start.saturating_add(size.saturating_sub(trailing))),
+            (None, 0) => End::Input,
+            (None, _) => {
+                return Err(
+                    input.malformed("has core:trailing_bytes, so it must be a file, not a pipe")
+                );
+            }
+        };
+        let item_bytes = self.format.bytes() * self.channels;
+        let mut span = Span::new(input, item_bytes, end, self.holes(start, item_bytes as u64));
+        if self.channels > 1 {
+            span.warn(format!(
+                "has {} channels: only the first is read",
+                self.channels
+            ));
+        }
+        let mut frequencies = self
+            .captures
+            .iter()
+            .filter_map(|capture| Some(capture.frequency?.0));
+        let frequency = frequencies.next();
+        if let Some(other) = frequencies.find(|other| Some(*other) != frequency) {
+            span.warn(format!(
+                "is retuned to {other} Hz part-way: its captures are read as one signal"
+            ));
+        }
+        let positive = |number: Option<Number>| number.map(|number| number.0).filter(is_positive);
+        let info = SignalInfo {
+            rate: positive(self.global.rate),
+            frequency,
+            baud: positive(self.global.baud),
+            samples_per_symbol: positive(self.global.samples_per_symbol),
+            profile: self.global.profile,
+            ..SignalInfo::default()
+        };
+        Ok(Recording {
+            span,
+            format: self.format,
+            channels: self.channels,
+            info,
+        })
+    }
+
+    /// Where the captures' headers lie, in data that begins at `data_start`.
+    fn holes(&self, data_start: u64, item_bytes: u64) -> Vec<Hole> {
+        // Sample numbers should count from `core:offset`, but some writers count from zero.
+        let first = self.captures.first().map_or(0, |capture| capture.start.0);
+        let origin = Some(self.global.offset.0)
+            .filter(|offset| *offset <= first)
+            .unwrap_or(0);
+        let mut base = data_start;
+        let with_header = self
+            .captures
+            .iter()
+            .filter(|capture| capture.header_bytes.0 > 0);
+        let holes = with_header.map(|capture| {
+            let start = base.saturating_add((capture.start.0 - origin).saturating_mul(item_bytes));
+            base = base.saturating_add(capture.header_bytes.0);
+            let end = start.saturating_add(capture.header_bytes.0);
+            Hole { start, end }
+        });
+        holes.collect()
+    }
+}
+
+/// UTF-8, or UTF-16 as Windows tools save it. A legacy code page only garbles descriptions.
+fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    let unit = match bytes {
+        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => u16::from_le_bytes,
+        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => u16::from_be_bytes,
+        _ => return String::from_utf8_lossy(bytes),
+    };
+    let units: Vec<u16> = bytes.as_chunks().0.iter().map(|pair| unit(*pair)).collect();
+    String::from_utf16_lossy(&units).into()
+}

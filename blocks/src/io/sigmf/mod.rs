@@ -1,0 +1,14 @@
+//! SigMF recordings: pairs of files, and archives.
+
+mod archive;
+mod describe;
+mod metadata;
+mod pair;
+
+pub(super) use archive::{ArchiveWriter, open_archive};
+pub(super) use describe::describe;
+pub(super) use pair::{complete, metadata_for, open_pair, pair};
+
+pub(super) const METADATA: &str = "sigmf-meta";
+pub(super) const DATA: &str = "sigmf-data";
+pub(super) const ARCHIVE: &str = "sigmf";

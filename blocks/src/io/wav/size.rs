@@ -1,0 +1,88 @@
+//! Where the samples really end: recorders leave sizes that are zero, stale or wrapped.
+
+use super::{ByteOrder, MAX_CHUNKS, NO_SIZE};
+use crate::Result;
+use crate::io::input::Input;
+
+/// How many bytes [`starts_trailer`] wants to see.
+pub(in crate::io) const TRAILER_PEEK: usize = 9;
+
+pub(in crate::io) const WRONG_SIZE: &str = "has more samples than its WAV header says, as when a \
+    recorder is killed or runs past 4 GB: all of them are read";
+
+/// A 32-bit size wraps around here.
+const WRAP: u64 = 1 << 32;
+
+/// Chunks and tags that are known to follow the samples.
+const TRAILERS: &[&[u8]] = &[
+    b"LIST", b"auxi", b"id3 ", b"ID3 ", b"ID3\x03", b"ID3\x04", b"JUNK", b"junk", b"PAD ", b"PEAK",
+    b"bext", b"cue ", b"fact", b"fmt ", b"iXML", b"axml", b"smpl", b"_PMX",
+];
+
+/// The size of an ID3v1 tag, which taggers append to any file.
+const TAG_BYTES: u64 = 128;
+
+/// Whether `size` is what a writer that cannot seek puts for "unknown": all ones, or about 2 GiB.
+pub(super) fn is_placeholder(size: u64) -> bool {
+    let is_near = |limit: u64| (limit - 8192..=limit + 64).contains(&size);
+    is_near(1 << 31) || (is_near(WRAP) && size <= u64::from(NO_SIZE))
+}
+
+fn is_known_trailer(bytes: &[u8]) -> bool {
+    TRAILERS.iter().any(|name| bytes.starts_with(name))
+}
+
+/// Whether `next`, met on a pipe, looks like a chunk and not like samples.
+pub(in crate::io) fn starts_trailer(next: &[u8]) -> bool {
+    let is_chunk = |bytes: &[u8]| {
+        let is_small = |(_, size)| size < 1 << 16;
+        is_known_trailer(bytes) || ByteOrder::Little.chunk(bytes).is_some_and(is_small)
+    };
+    is_chunk(next) || next.strip_prefix(&[0]).is_some_and(is_chunk)
+}
+
+/// Where the samples that start at `start` end in a file of `length` bytes. It moves `input`.
+pub(super) fn find_end(
+    input: &mut Input,
+    order: ByteOrder,
+    start: u64,
+    size: u64,
+    length: u64,
+) -> Result<u64> {
+    let stated = start.saturating_add(size);
+    let Some(excess) = length.checked_sub(stated) else {
+        return Ok(if is_placeholder(size) { length } else { stated });
+    };
+    for end in [stated + excess / WRAP * WRAP, stated] {
+        let padded = end + size % 2;
+        if only_chunks_follow(input, order, padded, length)?
+            || (padded > end && only_chunks_follow(input, order, end, length)?)
+        {
+            return Ok(end);
+        }
+    }
+    Ok(length)
+}
+
+fn only_chunks_follow(
+    input: &mut Input,
+    order: ByteOrder,
+    mut position: u64,
+    length: u64,
+) -> Result<bool> {
+    for _ in 0..MAX_CHUNKS {
+        if position >= length {
+            return Ok(true);
+        }
+        input.go_to(position)?;
+        let head = input.peek(8)?;
+        if is_known_trailer(head) || (head.starts_with(b"TAG") && length - position == TAG_BYTES) {
+            return Ok(true);
+        }
+        match order.chunk(head) {
+            Some((_, size)) if position + 8 + size <= length => position += 8 + size + size % 2,
+            _ => break,
+        }
+    }
+    Ok(false)
+}
