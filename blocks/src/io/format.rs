@@ -83,6 +83,11 @@ impl SampleFormat {
         }
     }
 
+    /// The format that a raw file's name tells, if any.
+    pub fn from_path(path: impl AsRef<std::path::Path>) -> Option<Self> {
+        super::name::hints(path.as_ref()).format
+    }
+
     /// Whether a sample is one number, not an I and a Q.
     pub fn is_real(self) -> bool {
         self.real
@@ -122,10 +127,11 @@ impl SampleFormat {
         let name = name.trim().to_ascii_lowercase();
         let (name, big_endian) = match name.strip_suffix("be") {
             Some(name) => (name, true),
+            None if name == "cfile" => ("cf32", false),
             None => (name.strip_suffix("le").unwrap_or(&name), false),
         };
         let name = match name.strip_suffix('_').unwrap_or(name) {
-            "fc32" | "cfile" | "complex" => "cf32",
+            "fc32" | "complex" => "cf32",
             "fc64" => "cf64",
             "sc32" => "cs32",
             "sc16" | "c16" | "complex32s" => "cs16",

@@ -4,6 +4,7 @@
 //! |---|---|---|
 //! | Samples: raw, WAV or SigMF | [`SignalSource`] | [`SignalSink`] |
 //! | Bytes, bits and soft symbols | [`RawSource`] | [`RawSink`] |
+//! | A vector of any items | [`MemorySource`] | |
 //! | Deframed payload | | [`PayloadSink`], [`HexSink`] |
 //!
 //! The path `-` is standard input or output. A sink checks at once that it can write, but touches
@@ -16,6 +17,7 @@ mod format;
 mod info;
 mod input;
 mod magic;
+mod memory;
 mod name;
 mod output;
 mod payload;
@@ -31,7 +33,11 @@ mod wav;
 pub use distinct::ensure_distinct;
 pub use format::SampleFormat;
 pub use info::SignalInfo;
+pub use memory::MemorySource;
 pub use payload::{HexSink, PayloadSink};
 pub use raw::{RawItem, RawSink, RawSource};
 pub use signal_sink::SignalSink;
 pub use signal_source::SignalSource;
+
+#[cfg(test)]
+mod tests;

@@ -71,7 +71,8 @@ fn only_chunks_follow(
     length: u64,
 ) -> Result<bool> {
     for _ in 0..MAX_CHUNKS {
-        if position >= length {
+        // One last byte pads the whole file to an even length.
+        if position + 1 >= length {
             return Ok(true);
         }
         input.go_to(position)?;
