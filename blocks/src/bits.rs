@@ -56,17 +56,27 @@ impl Kernel for Unpack {
 /// use fecflow_blocks::{Kernel, bits::Pack};
 ///
 /// assert_eq!(Pack::new().run(&[1, 1, 0, 0, 0, 0, 0, 1, 1]), [0xC1, 0x80]);
+/// assert_eq!(Pack::whole_bytes().run(&[1, 1, 0, 0, 0, 0, 0, 1, 1]), [0xC1]);
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct Pack {
     partial: [u8; 8],
     held: usize,
+    drops_partial: bool,
 }
 
 impl Pack {
     /// A packer.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// A packer that drops a last partial byte: for decoded bits, where that is padding.
+    pub fn whole_bytes() -> Self {
+        Self {
+            drops_partial: true,
+            ..Self::default()
+        }
     }
 
     fn hold(&mut self, bits: &[u8]) {
@@ -91,10 +101,10 @@ impl Kernel for Pack {
     }
 
     fn flush(&mut self, output: &mut Output<u8>) {
-        if self.held > 0 {
+        if self.held == 8 || (self.held > 0 && !self.drops_partial) {
             output.items.push(pack_byte(self.partial));
         }
-        *self = Self::default();
+        (self.partial, self.held) = ([0; 8], 0);
     }
 
     fn delay(&self) -> usize {

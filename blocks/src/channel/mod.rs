@@ -2,6 +2,8 @@
 
 mod awgn;
 mod binary;
+mod gain;
+mod gauge;
 mod gaussian;
 mod radio;
 mod resampler;
@@ -9,4 +11,6 @@ pub(crate) mod rotator;
 
 pub use awgn::Awgn;
 pub use binary::{BinarySymmetric, FixedBursts, GilbertElliott, GilbertElliottBuilder};
+pub use gain::Gain;
+pub use gauge::Gauged;
 pub use radio::{Channel, ChannelBuilder};
