@@ -1,1 +1,26 @@
-//! Profiles, and the flowgraphs built from them.
+//! Whole BPSK transmitters and receivers for FutureSDR, built from a [`Profile`].
+//!
+//! A profile describes a link once, for both ends. [`Transmitter`] and [`Receiver`] add their
+//! blocks to a flowgraph of yours; [`graphs`] has the finished graphs that the `fecflow` command
+//! runs, and [`Recorder`] turns a run into a [`Report`].
+
+pub mod graphs;
+pub mod profile;
+
+mod codec;
+mod framing;
+mod impairments;
+mod meter;
+mod receiver;
+mod report;
+mod transmitter;
+mod waveform;
+
+pub use codec::{CodeListing, Codec};
+pub use fecflow_blocks::{Error, Result};
+pub use impairments::Impairments;
+pub use profile::Profile;
+pub use receiver::Receiver;
+pub use report::{Recorder, Report};
+pub use transmitter::Transmitter;
+pub use waveform::Waveform;

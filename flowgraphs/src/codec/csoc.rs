@@ -1,0 +1,74 @@
+//! Self-orthogonal codes.
+
+use fecflow_blocks::csoc::{
+    Code, Encoder, PackedEncoder, PackedThresholdDecoder, ThresholdDecoder,
+};
+use fecflow_blocks::sync::Checks;
+use fecflow_blocks::{BoxKernel, Kernel};
+
+use super::family::{CodeListing, Decoder, Family, choose_decoder};
+use crate::{Result, profile};
+
+const DECODERS: &[&str] = &["threshold", "definite"];
+
+struct SelfOrthogonal {
+    code: Code,
+    decoder: &'static str,
+}
+
+pub(super) fn select(spec: &profile::Code) -> Result<Box<dyn Family>> {
+    Ok(Box::new(SelfOrthogonal {
+        code: spec.name.parse()?,
+        decoder: choose_decoder(spec, DECODERS)?,
+    }))
+}
+
+pub(super) fn list() -> Vec<CodeListing> {
+    let describe = |name: &str| {
+        let code: Code = name.parse().ok()?;
+        let (k, n) = (code.information_bits(), code.symbols());
+        Some(CodeListing {
+            name: name.to_owned(),
+            summary: format!(
+                "rate {k}/{n}, J = {}, memory {}",
+                code.checks(),
+                code.memory()
+            ),
+            decoders: DECODERS.to_vec(),
+        })
+    };
+    Code::names().filter_map(describe).collect()
+}
+
+impl Family for SelfOrthogonal {
+    fn rate(&self) -> f64 {
+        self.code.information_bits() as f64 / self.code.symbols() as f64
+    }
+
+    fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
+        Ok(Encoder::new(&self.code).boxed())
+    }
+
+    fn decoder(&self) -> Result<Decoder> {
+        Ok(Decoder::Hard(match self.decoder {
+            "definite" => ThresholdDecoder::definite(&self.code).boxed(),
+            _ => ThresholdDecoder::new(&self.code).boxed(),
+        }))
+    }
+
+    fn checks(&self) -> Option<Checks> {
+        Some((&self.code).into())
+    }
+
+    fn packed_encoder(&self) -> Option<BoxKernel<u8, u8>> {
+        Some(PackedEncoder::new(&self.code).boxed())
+    }
+
+    fn packed_decoder(&self) -> Option<BoxKernel<u8, u8>> {
+        match self.decoder {
+            "threshold" => Some(PackedThresholdDecoder::new(&self.code).boxed()),
+            "definite" => Some(PackedThresholdDecoder::definite(&self.code).boxed()),
+            _ => None,
+        }
+    }
+}

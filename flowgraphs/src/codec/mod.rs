@@ -1,0 +1,96 @@
+//! The inner code of a profile, as kernels.
+
+mod csoc;
+mod family;
+mod uncoded;
+
+use fecflow_blocks::bits::{Pack, Unpack};
+use fecflow_blocks::sync::BranchSync;
+use fecflow_blocks::{BoxKernel, Kernel, Symbol};
+
+pub use family::CodeListing;
+use family::Family;
+
+use crate::profile::Synchronizer;
+use crate::{Profile, Result};
+
+/// Makes the encoders and decoders of a profile: all that lies between the frames and the modem.
+///
+/// ```
+/// use fecflow_blocks::Kernel;
+/// use fecflow_flowgraphs::{Codec, Profile};
+///
+/// let codec = Codec::new(&Profile::for_code("csoc-r12-j4"))?;
+/// let mut symbols = codec.encoder()?.run(&[1, 0, 1, 1]);
+/// symbols[2] ^= 1;
+/// assert_eq!(codec.decoder::<u8>()?.run(&symbols), [1, 0, 1, 1]);
+/// # Ok::<(), fecflow_flowgraphs::Error>(())
+/// ```
+pub struct Codec {
+    code: Box<dyn Family>,
+    sync: Synchronizer,
+}
+
+impl Codec {
+    /// The codec of a profile, if its code and decoder exist and suit each other.
+    pub fn new(profile: &Profile) -> Result<Self> {
+        Ok(Self {
+            code: family::select(&profile.code)?,
+            sync: profile.sync.clone(),
+        })
+    }
+
+    /// The named codes.
+    pub fn list() -> Vec<CodeListing> {
+        family::list()
+    }
+
+    /// Information bits per channel symbol, tails aside.
+    pub fn rate(&self) -> f64 {
+        self.code.rate()
+    }
+
+    /// Bits to channel bits.
+    pub fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
+        self.code.encoder()
+    }
+
+    /// Hard or soft symbols to bits, for a stream that starts where the encoder started.
+    pub fn decoder<T: Symbol>(&self) -> Result<BoxKernel<T, u8>> {
+        Ok(self.code.decoder()?.taking())
+    }
+
+    /// Like [`decoder`](Self::decoder), for a stream joined anywhere and of either polarity.
+    pub fn synchronized_decoder<T: Symbol>(&self) -> Result<BoxKernel<T, u8>> {
+        let Some(checks) = self.code.checks() else {
+            return self.decoder();
+        };
+        let mut sync = BranchSync::<T>::builder(checks);
+        if let Some(error_rate) = self.sync.error_rate {
+            sync = sync.error_rate(error_rate);
+        }
+        Ok(sync.build()?.then(self.decoder()?).boxed())
+    }
+
+    /// [`encoder`](Self::encoder) on packed bytes.
+    pub fn packed_encoder(&self) -> Result<BoxKernel<u8, u8>> {
+        match self.code.packed_encoder() {
+            Some(encoder) => Ok(encoder),
+            None => Ok(Unpack::new()
+                .then(self.encoder()?)
+                .then(Pack::new())
+                .boxed()),
+        }
+    }
+
+    /// [`decoder`](Self::decoder) on packed bytes. Padding that fills no byte is dropped.
+    pub fn packed_decoder(&self) -> Result<BoxKernel<u8, u8>> {
+        match self.code.packed_decoder() {
+            Some(decoder) => Ok(decoder),
+            None => Ok(Unpack::new()
+                .then(self.decoder()?)
+                .then(Pack::whole_bytes())
+                .boxed()),
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! The framing of a profile, as kernels between payload bytes and information bits.
+
+use fecflow_blocks::bits::Unpack;
+use fecflow_blocks::framing::{Ax25Deframer, Ax25Framer, Deframer, FrameFormat, Framer};
+use fecflow_blocks::modem::{DifferentialDecoder, DifferentialEncoder};
+use fecflow_blocks::{BoxKernel, Kernel};
+
+use crate::profile::{Framing, FramingKind};
+use crate::{Error, Result};
+
+/// Filler around each burst: the shortest message must still be long enough to lock on, and a
+/// decoder's start-up errors must miss the first marker.
+const LEAD_BYTES: usize = 48;
+const TRAIL_BYTES: usize = 16;
+
+pub(crate) fn framer(framing: &Framing) -> Result<BoxKernel<u8, u8>> {
+    let framer = match framing.kind {
+        FramingKind::Fecflow => Framer::new(&own_format(framing)?, LEAD_BYTES, TRAIL_BYTES)
+            .then(Unpack::new())
+            .boxed(),
+        FramingKind::Ax25 | FramingKind::Ax25Plain => {
+            let framer = Ax25Framer::new(is_scrambled(framing)?);
+            match framing.frame_bytes {
+                Some(bytes) => framer.frame_bytes(bytes)?.boxed(),
+                None => framer.boxed(),
+            }
+        }
+    };
+    Ok(match framing.differential {
+        true => framer.then(DifferentialEncoder::new()).boxed(),
+        false => framer,
+    })
+}
+
+pub(crate) fn deframer(framing: &Framing) -> Result<BoxKernel<u8, u8>> {
+    let deframer = match framing.kind {
+        FramingKind::Fecflow => Deframer::new(&own_format(framing)?).boxed(),
+        FramingKind::Ax25 | FramingKind::Ax25Plain => {
+            Ax25Deframer::new(is_scrambled(framing)?).boxed()
+        }
+    };
+    Ok(match framing.differential {
+        true => DifferentialDecoder::new().then(deframer).boxed(),
+        false => deframer,
+    })
+}
+
+fn own_format(framing: &Framing) -> Result<FrameFormat> {
+    let mut format = FrameFormat::builder().reed_solomon(framing.reed_solomon);
+    if let Some(bytes) = framing.frame_bytes {
+        format = format.payload_bytes(bytes);
+    }
+    format.build()
+}
+
+fn is_scrambled(framing: &Framing) -> Result<bool> {
+    if framing.reed_solomon > 0 {
+        return Err(Error::parameter(
+            "AX.25 frames have no Reed–Solomon code; remove reed_solomon from [framing]",
+        ));
+    }
+    Ok(framing.kind == FramingKind::Ax25)
+}

@@ -1,0 +1,65 @@
+//! A simulated channel, described in the units of a link.
+
+use fecflow_blocks::channel::Channel;
+
+use crate::{Error, Result, Waveform};
+
+/// What a simulated channel does to a signal. The default does nothing.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Impairments {
+    /// Es/N0 in dB; `None` adds no noise.
+    pub esn0_db: Option<f64>,
+    /// In Hz.
+    pub carrier_offset: f64,
+    /// In Hz per second.
+    pub carrier_drift: f64,
+    /// In degrees; 180 inverts the polarity.
+    pub phase_degrees: f64,
+    /// Of the symbol clock, in parts per million.
+    pub clock_offset_ppm: f64,
+    /// The length of a burst of strong noise, and the period of such bursts, both in symbols.
+    pub bursts: Option<(usize, usize)>,
+    /// The same seed gives the same noise.
+    pub seed: u64,
+}
+
+impl Impairments {
+    /// The channel for a signal whose samples have the mean power `signal_power`.
+    pub fn channel(&self, waveform: &Waveform, signal_power: f64) -> Result<Channel> {
+        let turns_carrier = self.carrier_offset != 0.0
+            || self.carrier_drift != 0.0
+            || self.phase_degrees % 180.0 != 0.0;
+        if waveform.real && turns_carrier {
+            return Err(Error::parameter(
+                "the carrier of a real signal cannot be moved or turned; \
+                 use a complex signal, or set the carrier when transmitting",
+            ));
+        }
+        let samples_per_symbol = waveform.samples_per_symbol();
+        let mut channel = Channel::builder()
+            .carrier_offset(self.carrier_offset / waveform.rate)
+            .carrier_drift(self.carrier_drift / waveform.rate.powi(2))
+            .phase(self.phase_degrees.to_radians())
+            .clock_offset_ppm(self.clock_offset_ppm)
+            .seed(self.seed);
+        if let Some(esn0_db) = self.esn0_db {
+            channel = channel.noise(esn0_db, signal_power * samples_per_symbol);
+        }
+        if let Some((length, period)) = self.bursts {
+            let samples = |symbols: usize| (symbols as f64 * samples_per_symbol).round() as _;
+            channel = channel.bursts(samples(length), samples(period));
+        }
+        channel.build()
+    }
+
+    /// A level that the I and Q of that channel's output next to never exceed, bursts aside.
+    pub fn peak(&self, waveform: &Waveform, signal_power: f64) -> f64 {
+        const SIGNAL_CREST: f64 = 2.5;
+        const NOISE_CREST: f64 = 4.5;
+        let noise_density =
+            |esn0_db: f64| waveform.samples_per_symbol() / 10f64.powf(esn0_db / 10.0);
+        let noise_deviation = (self.esn0_db.map_or(0.0, noise_density) / 2.0).sqrt();
+        signal_power.sqrt() * (SIGNAL_CREST + NOISE_CREST * noise_deviation)
+    }
+}

@@ -1,0 +1,169 @@
+//! Counts the errors between two points of a simulated link.
+
+use std::collections::VecDeque;
+use std::marker::PhantomData;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use fecflow_blocks::{Counters, Kernel, Output, Symbol};
+
+/// Symbols compared at one alignment and polarity.
+const WINDOW: usize = 1024;
+/// How far a slip or the receiver's lead-in may move the alignment, in symbols.
+const NEAR: usize = 256;
+/// How far ahead to look, now and then, for a receiver that has dropped a stretch.
+const FAR: usize = 1 << 16;
+/// More than a graph's buffers hold; it bounds the memory when nothing is received.
+const MOST_KEPT: usize = 1 << 23;
+
+type Sent = Arc<Mutex<VecDeque<u8>>>;
+
+fn lock(sent: &Sent) -> MutexGuard<'_, VecDeque<u8>> {
+    sent.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Two pass-through kernels: one notes the bits sent, and the other counts into `names`, the
+/// symbols that it compared and those that were wrong.
+pub(crate) fn error_meter<T: Symbol>(names: [&'static str; 2]) -> (Reference, Comparison<T>) {
+    let sent = Sent::default();
+    let comparison = Comparison {
+        sent: sent.clone(),
+        names,
+        received: Vec::new(),
+        expected_at: 0,
+        misses: 0,
+        totals: [0; 2],
+        symbol: PhantomData,
+    };
+    (Reference(sent), comparison)
+}
+
+pub(crate) struct Reference(Sent);
+
+impl Kernel for Reference {
+    type In = u8;
+    type Out = u8;
+
+    fn process(&mut self, input: &[u8], output: &mut Output<u8>) {
+        let mut sent = lock(&self.0);
+        sent.extend(input);
+        let excess = sent.len().saturating_sub(MOST_KEPT);
+        sent.drain(..excess);
+        output.items.extend(input);
+    }
+
+    fn ratio(&self) -> Option<(usize, usize)> {
+        Some((1, 1))
+    }
+}
+
+pub(crate) struct Comparison<T> {
+    sent: Sent,
+    names: [&'static str; 2],
+    received: Vec<u8>,
+    /// Where in `sent` the received window should start.
+    expected_at: usize,
+    misses: u32,
+    totals: [u64; 2],
+    symbol: PhantomData<T>,
+}
+
+/// `[compared, wrong]` in the better polarity. Silence between bursts is not compared.
+fn compare(sent: &[u8], received: &[u8]) -> [usize; 2] {
+    let pairs = || sent.iter().zip(received);
+    let count = |value: u8| pairs().map(|(a, b)| u16::from(a ^ b == value)).sum::<u16>();
+    let (same, opposite) = (usize::from(count(0)), usize::from(count(1)));
+    [same + opposite, same.min(opposite)]
+}
+
+/// How many standard deviations the agreement lies above chance.
+fn significance([compared, wrong]: [usize; 2]) -> f64 {
+    (compared - 2 * wrong) as f64 / (compared.max(1) as f64).sqrt()
+}
+
+impl<T> Comparison<T> {
+    fn settle_window(&mut self) {
+        let mut queue = lock(&self.sent);
+        // A negative place means that the window starts before the first bit sent.
+        let expected = self.expected_at as isize;
+        let far = self.misses % 16 == 15;
+        let reach = self.expected_at + WINDOW + if far { FAR } else { NEAR };
+        let sent: Vec<u8> = queue.iter().take(reach).copied().collect();
+        let at = |place: isize| {
+            let sent = sent.get(place.max(0) as usize..).unwrap_or_default();
+            let received = self.received.get((-place).max(0) as usize..);
+            compare(sent, received.unwrap_or_default())
+        };
+        let mut place = expected;
+        if significance(at(place)) < 12.0 {
+            let places = expected - NEAR as isize..=(reach - WINDOW) as isize;
+            let scored = places.map(|place| (place, significance(at(place))));
+            let best = scored.max_by(|a, b| a.1.total_cmp(&b.1));
+            let found = best.filter(|(_, score)| *score > 6.0);
+            self.misses = found.map_or(self.misses.wrapping_add(1), |_| 0);
+            place = found.map_or(expected, |(place, _)| place);
+        }
+        for (total, count) in self.totals.iter_mut().zip(at(place)) {
+            *total += count as u64;
+        }
+        let next = ((place + self.received.len() as isize).max(0) as usize).min(queue.len());
+        self.expected_at = next.min(NEAR);
+        queue.drain(..next - self.expected_at);
+        self.received.clear();
+    }
+}
+
+impl<T: Symbol> Kernel for Comparison<T> {
+    type In = T;
+    type Out = T;
+
+    fn process(&mut self, mut input: &[T], output: &mut Output<T>) {
+        output.items.extend(input);
+        while !input.is_empty() {
+            let (head, rest) = input.split_at(input.len().min(WINDOW - self.received.len()));
+            self.received.extend(head.iter().map(|symbol| symbol.bit()));
+            if self.received.len() == WINDOW {
+                self.settle_window();
+            }
+            input = rest;
+        }
+    }
+
+    fn flush(&mut self, _output: &mut Output<T>) {
+        self.settle_window();
+    }
+
+    fn ratio(&self) -> Option<(usize, usize)> {
+        Some((1, 1))
+    }
+
+    fn count(&self, counters: &mut Counters) {
+        counters.add(self.names[0], self.totals[0]);
+        counters.add(self.names[1], self.totals[1]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn errors_are_counted_behind_a_lead_in_and_in_either_polarity() {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+        let sent: Vec<u8> = (0..20_000).map(|_| rng.random_range(0..2)).collect();
+        for polarity in [0, 1] {
+            let (mut reference, mut comparison) = error_meter::<u8>(["bits", "errors"]);
+            let wrong = |i: usize| u8::from(i.is_multiple_of(100));
+            let symbols = sent
+                .iter()
+                .enumerate()
+                .map(|(i, bit)| bit ^ polarity ^ wrong(i));
+            let received: Vec<u8> = [1; 9].into_iter().chain(symbols).chain([0; 5]).collect();
+            assert_eq!(reference.run(&sent), sent);
+            assert_eq!(comparison.run(&received), received);
+            assert_eq!(comparison.counters().count("bits"), Some(20_000));
+            assert_eq!(comparison.counters().count("errors"), Some(200));
+        }
+    }
+}

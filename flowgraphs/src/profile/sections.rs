@@ -1,0 +1,82 @@
+//! The tables of a profile.
+
+use serde::{Deserialize, Serialize};
+
+/// `[modem]`: the waveform.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Modem {
+    /// Holds where the rate or the baud is not known; 4 by default.
+    pub samples_per_symbol: f64,
+    /// Of the root-raised-cosine pulse; 0.35 by default.
+    pub rolloff: f64,
+}
+
+impl Default for Modem {
+    fn default() -> Self {
+        Self {
+            samples_per_symbol: 4.0,
+            rolloff: 0.35,
+        }
+    }
+}
+
+/// `[code]`: the inner code and its decoder.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Code {
+    /// A name or a definition, as `--code` takes it.
+    pub name: String,
+    /// As `--decoder` takes it; by default, the code's first decoder.
+    pub decoder: Option<String>,
+}
+
+impl Code {
+    /// The named code, with its default decoder and options.
+    pub fn named(name: &str) -> Self {
+        Self {
+            name: name.to_owned(),
+            decoder: None,
+        }
+    }
+}
+
+/// `[sync]`: how the receiver finds the code's phase and polarity.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Synchronizer {
+    /// The share of wrong hard decisions to hold lock at; by default, one that suits the code.
+    pub error_rate: Option<f64>,
+}
+
+/// `[framing]`: the frames, and their outer code.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Framing {
+    /// Whose frames.
+    pub kind: FramingKind,
+    /// The payload of a full frame; by default, the usual one for the kind.
+    pub frame_bytes: Option<usize>,
+    /// Reed–Solomon parity bytes per codeword of `fecflow` frames; 0, the default, for none.
+    pub reed_solomon: usize,
+    /// Whether the bits are coded differentially, before the inner code.
+    pub differential: bool,
+}
+
+/// A frame format.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum FramingKind {
+    /// Numbered frames with an end mark, so that a whole file is known to be whole.
+    #[default]
+    Fecflow,
+    /// HDLC, with NRZI and the G3RUH scrambler.
+    Ax25,
+    /// HDLC with NRZI alone.
+    Ax25Plain,
+}

@@ -1,0 +1,110 @@
+//! Finds the first stage of a receiver that failed.
+
+use fecflow_blocks::Counters;
+
+pub(super) fn problem(counters: &Counters) -> Option<String> {
+    if counters.count("frames_ok").is_some_and(|frames| frames > 0) {
+        missing_frames(counters)
+    } else {
+        failed_stage(counters)
+    }
+}
+
+fn missing_frames(counters: &Counters) -> Option<String> {
+    let count = |name| counters.count(name).unwrap_or(0);
+    if count("cut_transmissions") > 0 {
+        Some(format!(
+            "the end of the transmission is missing, and at least {} lost: \
+             the recording is cut, or the signal faded",
+            frames_were(count("frames_lost").max(1))
+        ))
+    } else if count("frames_lost") > 0 {
+        let lost = frames_were(count("frames_lost"));
+        Some(format!(
+            "{lost} lost{}: the signal was joined late, interrupted or too weak for this profile",
+            at_level(counters)
+        ))
+    } else if count("frames_unsupported") > 0 {
+        Some(NEWER_FORMAT.into())
+    } else {
+        None
+    }
+}
+
+const NEWER_FORMAT: &str = "the signal has frames of a newer format; upgrade fecflow";
+
+/// A stage that is not in the graph keeps no count, and so is passed over.
+fn failed_stage(counters: &Counters) -> Option<String> {
+    let none = |name| counters.count(name) == Some(0);
+    let some = |name| counters.count(name).is_some_and(|count| count > 0);
+    let level = at_level(counters);
+    Some(if none("samples") {
+        "no signal: the input holds no samples".into()
+    } else if none("carrier_locks") && some("carrier_only_symbols") {
+        "no clock: there is a carrier, but no symbols at this baud; check --baud and --rate".into()
+    } else if none("carrier_locks") {
+        "no carrier: no BPSK signal stands out of the noise; it may be too weak, \
+         or --format, --rate or --baud may be wrong"
+            .into()
+    } else if none("branch_locks") {
+        format!(
+            "no branch lock: the symbols{level} do not fit the code; \
+             check the profile or code, or get a stronger signal"
+        )
+    } else if some("frames_unsupported") {
+        NEWER_FORMAT.into()
+    } else if none("markers") {
+        format!(
+            "no marker: the bits{level} hold no frame; check --profile, or get a stronger signal"
+        )
+    } else if none("frames_ok") {
+        format!(
+            "failed checks: no frame passed its check{level}; \
+             check --profile and its options, or get a stronger signal"
+        )
+    } else {
+        return None;
+    })
+}
+
+fn at_level(counters: &Counters) -> String {
+    let level = counters.level("esn0_db");
+    level.map_or_else(String::new, |db| format!(" at Es/N0 {db:.1} dB"))
+}
+
+fn frames_were(count: u64) -> String {
+    match count {
+        1 => "1 frame was".into(),
+        _ => format!("{count} frames were"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_first_stage_that_failed_is_named() {
+        let stages = [
+            ("samples", "no signal"),
+            ("carrier_only_symbols", "no carrier"),
+            ("carrier_locks", "no clock"),
+            ("branch_locks", "no branch lock"),
+            ("markers", "no marker"),
+            ("frames_ok", "failed checks"),
+        ];
+        let mut counters = Counters::default();
+        stages.iter().for_each(|(name, _)| counters.add(name, 0));
+        for (name, verdict) in stages {
+            assert!(problem(&counters).unwrap().starts_with(verdict), "{name}");
+            counters.add(name, 1);
+        }
+        assert_eq!(problem(&counters), None);
+        counters.add("frames_lost", 2);
+        assert!(
+            problem(&counters)
+                .unwrap()
+                .starts_with("2 frames were lost")
+        );
+    }
+}

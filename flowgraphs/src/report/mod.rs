@@ -1,0 +1,62 @@
+//! What a run did, for people and for scripts.
+
+mod diagnosis;
+mod recorder;
+
+use std::ops::Range;
+
+use fecflow_blocks::Counters;
+use serde_json::{Map, Value, json};
+
+pub use recorder::Recorder;
+
+const VERSION: u32 = 1;
+
+/// What a run did; made by a [`Recorder`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The totals and measurements of all blocks.
+    pub counters: Counters,
+    /// Where payload is missing, in bytes from the start of the output: the first 10,000 ranges.
+    pub lost_ranges: Vec<Range<u64>>,
+    /// The first 100 different warnings.
+    pub warnings: Vec<String>,
+    /// How long the run took.
+    pub seconds: f64,
+    /// The error that ended the run early, for whoever ran the graph to fill in.
+    pub error: Option<String>,
+}
+
+impl Report {
+    /// Why not everything arrived: the first stage that failed, and what to try. `None` if all is
+    /// well, which for unnumbered frames means that at least one came.
+    pub fn problem(&self) -> Option<String> {
+        self.error
+            .clone()
+            .or_else(|| diagnosis::problem(&self.counters))
+    }
+
+    /// The report as one JSON object, with each counter as a key.
+    pub fn to_json(&self) -> String {
+        let mut keys = Map::new();
+        keys.extend(self.counters.counts().map(|(k, n)| (k.into(), n.into())));
+        keys.extend(self.counters.levels().map(|(k, x)| (k.into(), x.into())));
+        if keys.contains_key("frames_ok") {
+            // Scripts find the same keys after every reception.
+            keys.entry("frames_lost").or_insert(0.into());
+            keys.entry("corrected_bits").or_insert(0.into());
+            keys.entry("esn0_db").or_insert(Value::Null);
+            let ranges = self.lost_ranges.iter();
+            let ranges = ranges.map(|range| json!({"start": range.start, "end": range.end}));
+            keys.insert("lost_ranges".into(), ranges.collect());
+        }
+        let problem = self.problem();
+        keys.insert("report_version".into(), VERSION.into());
+        keys.insert("complete".into(), problem.is_none().into());
+        keys.insert("problem".into(), problem.into());
+        keys.insert("warnings".into(), self.warnings.clone().into());
+        keys.insert("seconds".into(), self.seconds.into());
+        format!("{:#}\n", Value::Object(keys))
+    }
+}

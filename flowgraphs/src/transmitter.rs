@@ -1,0 +1,81 @@
+//! Bytes to a signal.
+
+use fecflow_blocks::modem::{Modulator, Spacer};
+use fecflow_blocks::runtime::{IntoBlock, KernelBlock};
+use fecflow_blocks::{BoxKernel, Complex32, Kernel};
+use futuresdr::prelude::{BlockRef, Flowgraph, connect};
+
+use crate::{Codec, Error, Profile, Receiver, Result, Waveform, framing};
+
+/// Bytes and bits grow many times over on their way to samples. Small buffers for them keep the
+/// queue before a radio short.
+const BIT_BUFFER_BYTES: usize = 128 * 1024;
+
+type Ends = (
+    BlockRef<KernelBlock<u8, u8>>,
+    BlockRef<KernelBlock<u8, Complex32>>,
+);
+
+/// The framer, encoder and modulator of a profile.
+///
+/// An [`Event::Break`](fecflow_blocks::Event::Break) in its input ends a burst: all that came
+/// before goes out, followed by enough silence to push it through a receiver.
+pub struct Transmitter {
+    pub(crate) framer: BoxKernel<u8, u8>,
+    pub(crate) encoder: BoxKernel<u8, u8>,
+    pub(crate) modulator: Modulator,
+}
+
+impl Transmitter {
+    /// A transmitter, if the profile is sound and the signal fits the sample rate.
+    pub fn new(profile: &Profile, waveform: &Waveform) -> Result<Self> {
+        let modulator = Modulator::builder(waveform.samples_per_symbol())
+            .rolloff(profile.modem.rolloff)
+            .carrier(carrier_in_band(profile, waveform)? / waveform.rate)
+            .build()?;
+        let receiver = Receiver::new(profile, &Waveform::new(waveform.rate, waveform.baud))?;
+        let pause = Spacer::new(receiver.delay_symbols());
+        Ok(Self {
+            framer: framing::framer(&profile.framing)?,
+            encoder: Codec::new(profile)?.encoder()?.then(pause).boxed(),
+            modulator,
+        })
+    }
+
+    /// The mean power of its samples, which never exceed 1 in magnitude.
+    pub fn mean_power(&self) -> f64 {
+        self.modulator.mean_power()
+    }
+
+    /// Adds its blocks to `graph`, and returns the one that takes bytes and the one that gives
+    /// samples, for `connect!`.
+    pub fn add_to(self, graph: &mut Flowgraph) -> Result<Ends> {
+        let framer = self.framer.into_block().buffer_bytes(BIT_BUFFER_BYTES);
+        let encoder = self.encoder.into_block().buffer_bytes(BIT_BUFFER_BYTES);
+        let modulator = self.modulator.into_block();
+        let mut graph = graph;
+        connect!(graph, framer > encoder > modulator);
+        Ok((framer, modulator))
+    }
+}
+
+fn carrier_in_band(profile: &Profile, waveform: &Waveform) -> Result<f64> {
+    let half_width = waveform.baud * (1.0 + profile.modem.rolloff) / 2.0;
+    let highest = waveform.rate / 2.0 - half_width;
+    let lowest = if waveform.real { half_width } else { -highest };
+    let carrier = waveform.carrier.unwrap_or((lowest + highest) / 2.0);
+    // A rate that is too low for any complex signal is the modulator's to explain.
+    if (lowest..=highest).contains(&carrier) || (carrier == 0.0 && !waveform.real) {
+        Ok(carrier)
+    } else if lowest > highest {
+        Err(Error::parameter(format!(
+            "a signal of {} baud with a carrier does not fit {} samples/s; raise the rate",
+            waveform.baud, waveform.rate
+        )))
+    } else {
+        Err(Error::parameter(format!(
+            "a carrier of {carrier} Hz puts the signal outside the band; \
+             give one from {lowest} to {highest} Hz, or raise the rate"
+        )))
+    }
+}

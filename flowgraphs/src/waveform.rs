@@ -1,0 +1,33 @@
+//! How a signal lies in its samples.
+
+/// How a signal lies in its samples. Where only their ratio is known, give the samples per symbol
+/// as the rate, and 1 as the baud.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Waveform {
+    /// Samples per second.
+    pub rate: f64,
+    /// Symbols per second.
+    pub baud: f64,
+    /// The carrier in Hz. With `None`, a transmitter uses 0 and a receiver searches.
+    pub carrier: Option<f64>,
+    /// Whether only the real part of the samples counts, as in a receiver's audio.
+    pub real: bool,
+}
+
+impl Waveform {
+    /// A complex signal with no given carrier.
+    pub fn new(rate: f64, baud: f64) -> Self {
+        Self {
+            rate,
+            baud,
+            carrier: None,
+            real: false,
+        }
+    }
+
+    /// The rate over the baud.
+    pub fn samples_per_symbol(&self) -> f64 {
+        self.rate / self.baud
+    }
+}
