@@ -1,2 +1,21 @@
-//! x
-fn main() {}
+//! The `fecflow` command: arguments, progress and reports. The signal processing is in the
+//! `fecflow-blocks` and `fecflow-flowgraphs` crates.
+
+mod args;
+mod commands;
+mod outcome;
+mod progress;
+mod session;
+mod summary;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+fn main() -> ExitCode {
+    let cli = commands::Cli::parse();
+    let result = fecflow_blocks::runtime::ignore_local_config()
+        .map_err(Into::into)
+        .and_then(|()| cli.run());
+    outcome::exit_code(result)
+}

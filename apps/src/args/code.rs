@@ -1,0 +1,33 @@
+//! The choice of a code and its decoder.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use fecflow_flowgraphs::Profile;
+
+use crate::outcome::Outcome;
+
+#[derive(Args)]
+#[command(next_help_heading = "Code")]
+pub(crate) struct CodeArgs {
+    /// A name from `fecflow list`, or taps such as csoc:0,1,7/0,3,8
+    #[arg(long, required_unless_present = "profile", conflicts_with = "profile")]
+    code: Option<String>,
+    /// Use the code, interleaver and burst parity of this profile
+    #[arg(long, value_name = "NAME|FILE.toml")]
+    pub(crate) profile: Option<PathBuf>,
+    /// One of the code's decoders in `fecflow list`; by default its first
+    #[arg(long)]
+    decoder: Option<String>,
+}
+
+impl CodeArgs {
+    pub(crate) fn load(&self) -> Outcome<Profile> {
+        let mut profile = match &self.profile {
+            Some(path) => Profile::load(path)?,
+            None => Profile::for_code(self.code.as_deref().unwrap_or_default()),
+        };
+        profile.code.decoder = self.decoder.clone().or(profile.code.decoder);
+        Ok(profile)
+    }
+}

@@ -1,0 +1,14 @@
+//! The groups of flags that several commands share.
+
+mod code;
+mod impairments;
+pub(crate) mod number;
+mod payload;
+mod profile;
+mod signal;
+
+pub(crate) use code::CodeArgs;
+pub(crate) use impairments::ImpairmentArgs;
+pub(crate) use payload::PayloadArgs;
+pub(crate) use profile::ProfileArgs;
+pub(crate) use signal::{SignalArgs, Timing};

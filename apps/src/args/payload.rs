@@ -1,0 +1,50 @@
+//! Where received payload goes.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use fecflow_blocks::io::{HexSink, PayloadSink, RawSink};
+use fecflow_flowgraphs::graphs::Sinks;
+
+use super::number;
+use crate::outcome::Outcome;
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(crate) struct PayloadArgs {
+    /// Where the payload goes; in a file, a lost frame leaves zeros at its place
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Write each verified frame as one line of hex, without its check bytes
+    #[arg(long, value_name = "HEX")]
+    frames: Option<PathBuf>,
+    /// The most zeros that one run of lost frames may leave in a file
+    #[arg(long, value_name = "BYTES", default_value = "256M", value_parser = number::count::<u64>)]
+    max_gap: u64,
+}
+
+impl PayloadArgs {
+    /// Sends the payload to standard output, if nothing else is asked for.
+    pub(crate) fn or_standard_output(mut self) -> Self {
+        if self.frames.is_none() {
+            self.output.get_or_insert_with(|| Path::new("-").into());
+        }
+        self
+    }
+
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        self.output.iter().chain(&self.frames).cloned().collect()
+    }
+
+    pub(crate) fn sinks(&self) -> Outcome<Sinks<u8>> {
+        let mut sinks: Sinks<u8> = Vec::new();
+        if let Some(path) = &self.output {
+            let sink = PayloadSink::new(RawSink::create(path)?, self.max_gap);
+            sinks.push(Box::new(sink));
+        }
+        if let Some(path) = &self.frames {
+            sinks.push(Box::new(HexSink::create(path)?));
+        }
+        Ok(sinks)
+    }
+}

@@ -1,0 +1,48 @@
+//! The choice of a profile, and the flags that change it.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use fecflow_flowgraphs::Profile;
+
+use super::number;
+use crate::outcome::Outcome;
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Profile")]
+pub(crate) struct ProfileArgs {
+    /// A name from `fecflow list`, or a TOML file; both ends need the same
+    #[arg(long, value_name = "NAME|FILE.toml")]
+    profile: Option<PathBuf>,
+    /// The payload of a full frame
+    #[arg(long, value_name = "N", value_parser = number::count::<usize>)]
+    frame_bytes: Option<usize>,
+    /// Code the bits differentially, before the inner code
+    #[arg(long)]
+    differential: bool,
+}
+
+impl ProfileArgs {
+    /// The profile and its name: the one asked for, the one `noted` in a signal, or the default.
+    pub(crate) fn load(&self, noted: Option<&str>) -> Outcome<(Profile, String)> {
+        // A signal may name a built-in profile, but must not make us open a file.
+        let noted = noted.filter(|noted| Profile::names().any(|name| name == *noted));
+        let fallback = PathBuf::from(noted.unwrap_or(Profile::DEFAULT_NAME));
+        let path = self.profile.as_ref().unwrap_or(&fallback);
+        let mut profile = Profile::load(path)?;
+        profile.framing.frame_bytes = self.frame_bytes.or(profile.framing.frame_bytes);
+        profile.framing.differential |= self.differential;
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        Ok((profile, name.into_owned()))
+    }
+
+    /// The profile's file, which no output may overwrite.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let is_built_in = |path: &PathBuf| Profile::names().any(|name| path.as_os_str() == name);
+        self.profile
+            .iter()
+            .filter(|path| !is_built_in(path))
+            .cloned()
+            .collect()
+    }
+}

@@ -1,0 +1,138 @@
+//! The rate, baud, carrier and format of a signal.
+
+use clap::Args;
+use fecflow_blocks::io::{SampleFormat, SignalInfo};
+use fecflow_flowgraphs::{Profile, Waveform};
+
+use super::number;
+use crate::outcome::{Outcome, usage};
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Signal")]
+pub(crate) struct SignalArgs {
+    /// Samples per second, such as 48000 or 2.4M
+    #[arg(long, value_name = "HZ", value_parser = number::positive)]
+    pub(crate) rate: Option<f64>,
+    /// Symbols per second
+    #[arg(long, value_name = "HZ", value_parser = number::positive)]
+    baud: Option<f64>,
+    /// Samples per symbol, from 2 up; fractions are fine
+    #[arg(long, value_name = "N", value_parser = number::positive)]
+    sps: Option<f64>,
+    /// The signal's centre within the samples; without it, a receiver searches
+    #[arg(long, value_name = "HZ", value_parser = number::real, allow_hyphen_values = true)]
+    carrier: Option<f64>,
+    /// The samples' type, where the file does not tell: cf32, cs16, cs8, cu8 or any SigMF datatype
+    #[arg(long)]
+    pub(crate) format: Option<SampleFormat>,
+}
+
+/// A waveform, and how much of it is really known.
+#[derive(Clone, Copy)]
+pub(crate) struct Timing {
+    pub(crate) waveform: Waveform,
+    /// If not, the waveform's unit of frequency is the baud.
+    pub(crate) in_hertz: bool,
+    /// Whether the samples per symbol came from the profile, for want of anything better.
+    pub(crate) assumed: bool,
+}
+
+impl SignalArgs {
+    /// Flags come first, then what the file tells, then the profile.
+    pub(crate) fn timing(&self, file: &SignalInfo, profile: &Profile) -> Outcome<Timing> {
+        let rate = match (self.rate, self.baud, self.sps) {
+            (Some(rate), Some(baud), Some(sps)) if (rate / baud / sps - 1.0).abs() > 1e-6 => {
+                let ratio = rate / baud;
+                return usage(format!(
+                    "--rate over --baud is {ratio}, but --sps is {sps}; give two of the three"
+                ));
+            }
+            (None, Some(baud), Some(sps)) => Some(baud * sps),
+            (rate, ..) => rate.or(file.rate),
+        };
+        let ratio = |baud: Option<f64>| Some(rate? / baud?);
+        let known_sps = (self.sps.or(ratio(self.baud)))
+            .or(file.samples_per_symbol)
+            .or(ratio(file.baud));
+        let sps = known_sps.unwrap_or(profile.modem.samples_per_symbol);
+        let rate = rate.or(self.baud.or(file.baud).map(|baud| baud * sps));
+
+        let mut waveform = match rate {
+            Some(rate) => Waveform::new(rate, self.baud.unwrap_or(rate / sps)),
+            None => Waveform::new(sps, 1.0),
+        };
+        waveform.real = file.real;
+        waveform.carrier = self.carrier;
+        let timing = Timing {
+            waveform,
+            in_hertz: rate.is_some(),
+            assumed: known_sps.is_none(),
+        };
+        timing.require_hertz("--carrier", self.carrier.unwrap_or(0.0))?;
+        Ok(timing)
+    }
+}
+
+impl Timing {
+    /// Fails if `flag` gives a frequency that cannot be related to the samples.
+    pub(crate) fn require_hertz(&self, flag: &str, value: f64) -> Outcome {
+        if value != 0.0 && !self.in_hertz {
+            return usage(format!("{flag} is in Hz, so give --rate or --baud too"));
+        }
+        Ok(())
+    }
+
+    /// What to note in a signal file with this timing.
+    pub(crate) fn describe(&self) -> SignalInfo {
+        let mut info = SignalInfo::default();
+        info.rate = self.in_hertz.then_some(self.waveform.rate);
+        info.baud = self.in_hertz.then_some(self.waveform.baud);
+        info.samples_per_symbol = Some(self.waveform.samples_per_symbol());
+        info.real = self.waveform.real;
+        info
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The rate, the baud and whether the profile decided, for flags and a file's rate.
+    fn resolve(flags: [Option<f64>; 3], file_rate: Option<f64>) -> Option<(f64, f64, bool)> {
+        let [rate, baud, sps] = flags;
+        let args = SignalArgs {
+            rate,
+            baud,
+            sps,
+            ..SignalArgs::default()
+        };
+        let mut file = SignalInfo::default();
+        file.rate = file_rate;
+        let timing = args.timing(&file, &Profile::for_code("none")).ok()?;
+        Some((timing.waveform.rate, timing.waveform.baud, timing.assumed))
+    }
+
+    #[test]
+    fn flags_come_before_the_file_and_the_file_before_the_profile() {
+        let (rate, baud, sps) = (Some(48e3), Some(1200.0), Some(5.0));
+        assert_eq!(resolve([None; 3], None), Some((4.0, 1.0, true)));
+        assert_eq!(resolve([None; 3], rate), Some((48e3, 12e3, true)));
+        assert_eq!(
+            resolve([None, baud, None], None),
+            Some((4800.0, 1200.0, true))
+        );
+        assert_eq!(
+            resolve([None, baud, None], rate),
+            Some((48e3, 1200.0, false))
+        );
+        assert_eq!(
+            resolve([None, None, sps], rate),
+            Some((48e3, 9600.0, false))
+        );
+        assert_eq!(
+            resolve([rate, baud, None], Some(1.0)),
+            Some((48e3, 1200.0, false))
+        );
+        assert_eq!(resolve([rate, baud, sps], None), None);
+    }
+}

@@ -1,0 +1,150 @@
+//! `fecflow encode` and `fecflow decode`.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+use fecflow_blocks::bits::{Pack, Unpack};
+use fecflow_blocks::io::{RawItem, RawSink, RawSource};
+use fecflow_blocks::{BoxKernel, Kernel, Symbol};
+use fecflow_flowgraphs::{Codec, graphs};
+
+use crate::args::CodeArgs;
+use crate::outcome::Outcome;
+use crate::progress::Goal;
+use crate::session::{Session, verdict};
+use crate::summary;
+
+#[derive(Args)]
+struct Streams {
+    /// Bits, one to a byte unless --packed
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+    /// Bits, one to a byte unless --packed
+    #[arg(short, long, value_name = "OUT", default_value = "-")]
+    output: PathBuf,
+    /// Bits come and go eight to a byte, the first on top
+    #[arg(long)]
+    packed: bool,
+}
+
+impl Streams {
+    fn open_bits(&self) -> Outcome<RawSource<u8>> {
+        let source = RawSource::<u8>::open(&self.input)?;
+        Ok(if self.packed { source } else { source.bits() })
+    }
+
+    fn run<T: RawItem>(
+        &self,
+        source: RawSource<T>,
+        kernel: BoxKernel<T, u8>,
+        code: &CodeArgs,
+        report: Option<&Path>,
+    ) -> Outcome {
+        let mut inputs = vec![self.input.clone()];
+        inputs.extend(
+            code.profile
+                .clone()
+                .filter(|path| path.extension().is_some()),
+        );
+        let session = Session::new(&inputs, std::slice::from_ref(&self.output), report)?;
+        let goal = Goal::items(source.items());
+        let graph = graphs::filter(source, kernel, RawSink::create(&self.output)?)?;
+        let report = session.run(graph, goal)?;
+        summary::results(&report, None);
+        summary::speed(
+            &report,
+            "items_written",
+            if self.packed { "bytes" } else { "bits" },
+        );
+        verdict(&report)
+    }
+}
+
+/// Encode bits, with no frames and no modem
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  fecflow encode data.bin -o coded.bin --code csoc-r23-j3 --packed"
+)]
+pub(crate) struct Encode {
+    #[command(flatten)]
+    streams: Streams,
+    #[command(flatten)]
+    code: CodeArgs,
+}
+
+impl Encode {
+    pub(crate) fn run(self) -> Outcome {
+        let codec = Codec::new(&self.code.load()?)?;
+        let encoder = match self.streams.packed {
+            true => codec.packed_encoder()?,
+            false => codec.encoder()?,
+        };
+        self.streams
+            .run(self.streams.open_bits()?, encoder, &self.code, None)
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Soft {
+    /// Little-endian floats, ±1 when clean
+    F32,
+    /// Signed bytes, ±32 when clean
+    I8,
+}
+
+/// Decode bits or soft symbols, with no frames and no modem
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  fecflow decode pass.f32 -o bits.u8 --code csoc-r12-j8 --soft f32 --sync"
+)]
+pub(crate) struct Decode {
+    #[command(flatten)]
+    streams: Streams,
+    /// The input is soft symbols, where positive means 1; --packed then packs the output alone
+    #[arg(long, value_name = "TYPE")]
+    soft: Option<Soft>,
+    /// Find the code's phase and polarity, in a stream joined at any point
+    #[arg(long)]
+    sync: bool,
+    /// Write the counters as JSON
+    #[arg(long, value_name = "FILE.json")]
+    report: Option<PathBuf>,
+    #[command(flatten)]
+    code: CodeArgs,
+}
+
+impl Decode {
+    pub(crate) fn run(self) -> Outcome {
+        let codec = Codec::new(&self.code.load()?)?;
+        let input = &self.streams.input;
+        match self.soft {
+            Some(Soft::F32) => self.decode(RawSource::<f32>::open(input)?, self.decoder(&codec)?),
+            Some(Soft::I8) => self.decode(RawSource::<i8>::open(input)?, self.decoder(&codec)?),
+            None => {
+                let decoder = match (self.streams.packed, self.sync) {
+                    (true, false) => codec.packed_decoder()?,
+                    (true, true) => Unpack::new().then(self.decoder(&codec)?).boxed(),
+                    (false, _) => self.decoder(&codec)?,
+                };
+                self.decode(self.streams.open_bits()?, decoder)
+            }
+        }
+    }
+
+    /// Symbols to bits, packed if asked for.
+    fn decoder<T: Symbol>(&self, codec: &Codec) -> Outcome<BoxKernel<T, u8>> {
+        let decoder = match self.sync {
+            true => codec.synchronized_decoder()?,
+            false => codec.decoder()?,
+        };
+        Ok(match self.streams.packed {
+            true => decoder.then(Pack::whole_bytes()).boxed(),
+            false => decoder,
+        })
+    }
+
+    fn decode<T: RawItem>(&self, source: RawSource<T>, decoder: BoxKernel<T, u8>) -> Outcome {
+        self.streams
+            .run(source, decoder, &self.code, self.report.as_deref())
+    }
+}

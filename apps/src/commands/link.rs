@@ -1,0 +1,86 @@
+//! `fecflow link`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use fecflow_blocks::Source;
+use fecflow_blocks::io::{MemorySource, RawSource, SignalInfo};
+use fecflow_flowgraphs::{Impairments, Receiver, Transmitter, graphs};
+
+use crate::args::{ImpairmentArgs, PayloadArgs, ProfileArgs, SignalArgs};
+use crate::outcome::Outcome;
+use crate::progress::Goal;
+use crate::session::{Session, verdict};
+use crate::summary;
+
+const BUILT_IN_LINES: usize = 4000;
+
+/// Send a payload through a simulated channel, and say how it went
+///
+/// Unless flags say otherwise, the channel has noise at the Es/N0 that the profile is made for, a
+/// carrier offset of 5% of the baud, and a clock offset of 50 ppm.
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  fecflow link photo.jpg -o copy.jpg --profile threshold --esn0 6"
+)]
+pub(crate) struct Link {
+    /// The payload; by default, 200 kB of text
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    payload: PayloadArgs,
+    /// Write the counters and measurements as JSON
+    #[arg(long, value_name = "FILE.json")]
+    report: Option<PathBuf>,
+    #[command(flatten)]
+    profile: ProfileArgs,
+    #[command(flatten)]
+    impairments: ImpairmentArgs,
+    #[command(flatten)]
+    signal: SignalArgs,
+}
+
+impl Link {
+    pub(crate) fn run(self) -> Outcome {
+        let (profile, name) = self.profile.load(None)?;
+        let timing = self.signal.timing(&SignalInfo::default(), &profile)?;
+        let mut defaults = Impairments::default();
+        defaults.esn0_db = Some(profile.design_esn0_db);
+        defaults.carrier_offset = 0.05 * timing.waveform.baud;
+        defaults.clock_offset_ppm = 50.0;
+        defaults.phase_degrees = 130.0;
+        let impairments = self.impairments.over(defaults, &timing)?;
+
+        let transmitter = Transmitter::new(&profile, &timing.waveform)?;
+        let channel = impairments.channel(&timing.waveform, transmitter.mean_power())?;
+        let mut searching = timing.waveform;
+        searching.carrier = None;
+        let receiver = Receiver::new(&profile, &searching)?;
+
+        let (source, bytes) = self.source()?;
+        let inputs = [self.profile.files(), self.file.into_iter().collect()].concat();
+        let session = Session::new(&inputs, &self.payload.files(), self.report.as_deref())?;
+        let sinks = self.payload.sinks()?;
+        let graph = graphs::link(source, transmitter, channel, Vec::new(), receiver, sinks)?;
+        let mut goal = Goal::items(bytes);
+        goal.timing = Some(timing);
+        let report = session.run(graph, goal)?;
+
+        summary::row("profile", name);
+        summary::waveform(&timing);
+        summary::results(&report, Some(&timing));
+        summary::speed(&report, "samples", "samples");
+        verdict(&report)
+    }
+
+    fn source(&self) -> Outcome<(Box<dyn Source<Item = u8>>, Option<u64>)> {
+        if let Some(path) = &self.file {
+            let source = RawSource::<u8>::open(path)?.with_breaks();
+            let bytes = source.items();
+            return Ok((Box::new(source), bytes));
+        }
+        let line = |n| format!("{n:04} the quick brown fox jumps over the lazy dog.\n");
+        let text: String = (0..BUILT_IN_LINES).map(line).collect();
+        let bytes = text.len() as u64;
+        Ok((Box::new(MemorySource::new(text.into_bytes())), Some(bytes)))
+    }
+}

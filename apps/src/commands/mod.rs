@@ -1,0 +1,52 @@
+//! The commands, one to a file.
+
+mod channel;
+mod codec;
+mod demod;
+mod link;
+mod list;
+mod rx;
+mod tx;
+
+use clap::{Parser, Subcommand};
+
+use crate::outcome::Outcome;
+
+/// Sends, receives and decodes coded BPSK.
+///
+/// `-` is standard input or output. Data goes to standard output or -o; all else goes to standard
+/// error. Exit status: 0, everything arrived; 1, an error; 2, wrong usage; 3, no signal, or frames
+/// lost.
+#[derive(Parser)]
+#[command(name = "fecflow", version, after_help = "Example:\n  fecflow link")]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Link(link::Link),
+    Tx(tx::Tx),
+    Channel(channel::Channel),
+    Rx(rx::Rx),
+    Demod(demod::Demod),
+    Encode(codec::Encode),
+    Decode(codec::Decode),
+    List(list::List),
+}
+
+impl Cli {
+    pub(crate) fn run(self) -> Outcome {
+        match self.command {
+            Command::Link(command) => command.run(),
+            Command::Tx(command) => command.run(),
+            Command::Channel(command) => command.run(),
+            Command::Rx(command) => command.run(),
+            Command::Demod(command) => command.run(),
+            Command::Encode(command) => command.run(),
+            Command::Decode(command) => command.run(),
+            Command::List(command) => command.run(),
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! The progress bar and status line on a terminal, and warnings as they come.
+
+use std::collections::HashSet;
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use fecflow_blocks::runtime::Monitor;
+use fecflow_blocks::{Counters, Event};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::args::Timing;
+use crate::outcome::tell;
+use crate::summary;
+
+const REFRESH: Duration = Duration::from_millis(200);
+const MOST_WARNINGS: usize = 100;
+
+/// What a run's progress is measured by.
+#[derive(Clone, Copy)]
+pub(crate) struct Goal {
+    /// The counter that grows as the input is read.
+    pub(crate) counter: &'static str,
+    /// Its final value, unless the input is a stream.
+    pub(crate) total: Option<u64>,
+    /// The signal being received, if any.
+    pub(crate) timing: Option<Timing>,
+}
+
+impl Goal {
+    pub(crate) fn items(total: Option<u64>) -> Self {
+        Self {
+            counter: "items_read",
+            total,
+            timing: None,
+        }
+    }
+
+    pub(crate) fn samples(total: Option<u64>, timing: Timing) -> Self {
+        Self {
+            counter: "samples_read",
+            total,
+            timing: Some(timing),
+        }
+    }
+}
+
+/// A bar if the total is known, and else a spinner. It draws only on a terminal.
+pub(crate) fn bar(total: Option<u64>) -> ProgressBar {
+    let (bar, template) = match total {
+        Some(total) => (ProgressBar::new(total), "{bar:16} {percent:>3}% {wide_msg}"),
+        None => (ProgressBar::new_spinner(), "{spinner} {elapsed} {wide_msg}"),
+    };
+    bar.with_style(ProgressStyle::with_template(template).expect("the templates are valid"))
+}
+
+pub(crate) struct Progress {
+    done: Sender<()>,
+    thread: JoinHandle<()>,
+}
+
+impl Progress {
+    pub(crate) fn start(monitor: &Monitor, goal: Goal) -> Self {
+        let bar = bar(goal.total);
+        let estimate = Arc::new(Mutex::new(String::new()));
+        monitor.on_event(listener(bar.clone(), estimate.clone(), goal.timing));
+
+        let (done, finished) = channel();
+        let monitor = monitor.clone();
+        let thread = std::thread::spawn(move || {
+            while finished.recv_timeout(REFRESH) == Err(RecvTimeoutError::Timeout) {
+                let counters = monitor.counters();
+                let estimate = estimate.lock().unwrap_or_else(PoisonError::into_inner);
+                bar.set_position(counters.count(goal.counter).unwrap_or(0));
+                bar.set_message(format!("{estimate}{}", totals(&counters)));
+            }
+            bar.finish_and_clear();
+        });
+        Self { done, thread }
+    }
+
+    pub(crate) fn finish(self) {
+        drop(self.done);
+        // Nothing depends on the display.
+        let _ = self.thread.join();
+    }
+}
+
+fn listener(
+    bar: ProgressBar,
+    estimate: Arc<Mutex<String>>,
+    timing: Option<Timing>,
+) -> impl FnMut(&Event) + Send {
+    let mut warned = HashSet::new();
+    move |event| match (event, &timing) {
+        (Event::Warning(text), _)
+            if warned.len() < MOST_WARNINGS && warned.insert(text.clone()) =>
+        {
+            bar.suspend(|| tell(format!("warning: {text}")));
+        }
+        (
+            Event::Estimate {
+                locked,
+                esn0_db,
+                carrier,
+                ..
+            },
+            Some(timing),
+        ) if !bar.is_hidden() => {
+            let carrier = summary::frequency(carrier * timing.waveform.rate, timing);
+            *estimate.lock().unwrap_or_else(PoisonError::into_inner) = match locked {
+                true => format!("lock  {esn0_db:.1} dB  {carrier}"),
+                false => "searching".into(),
+            };
+        }
+        _ => {}
+    }
+}
+
+fn totals(counters: &Counters) -> String {
+    let shown = [
+        ("frames_ok", "frames"),
+        ("frames_lost", "lost"),
+        ("corrected_bits", "corrected"),
+    ];
+    let show = |(key, label)| Some(format!("  {label} {}", counters.count(key)?));
+    shown.into_iter().filter_map(show).collect()
+}

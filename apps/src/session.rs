@@ -1,0 +1,82 @@
+//! Runs one graph for a command: with progress, Ctrl-C, and the report at its end.
+
+use std::path::{Path, PathBuf};
+
+use fecflow_blocks::Sink;
+use fecflow_blocks::io::{RawSink, ensure_distinct};
+use fecflow_blocks::runtime::Monitor;
+use fecflow_flowgraphs::{Recorder, Report};
+use futuresdr::runtime::Flowgraph;
+
+use crate::outcome::{Failure, Outcome, tell};
+use crate::progress::{Goal, Progress};
+
+/// What a shell reports for a process that Ctrl-C killed.
+const INTERRUPTED_STATUS: i32 = 130;
+
+pub(crate) struct Session {
+    monitor: Monitor,
+    report_file: Option<RawSink<u8>>,
+}
+
+impl Session {
+    /// Checks, before anything is written, that no output would destroy an input.
+    pub(crate) fn new(
+        inputs: &[PathBuf],
+        outputs: &[PathBuf],
+        report: Option<&Path>,
+    ) -> Outcome<Self> {
+        let mut outputs = outputs.to_vec();
+        outputs.extend(report.map(Path::to_owned));
+        ensure_distinct(inputs, &outputs)?;
+        Ok(Self {
+            monitor: Monitor::new(),
+            report_file: report.map(RawSink::create).transpose()?,
+        })
+    }
+
+    /// Runs `graph`, and writes the report, even of a run that failed midway.
+    pub(crate) fn run(mut self, graph: Flowgraph, goal: Goal) -> Outcome<Report> {
+        let monitor = self.monitor.clone();
+        on_interrupt(move || monitor.stop());
+        let recorder = Recorder::new(&self.monitor);
+        let progress = Progress::start(&self.monitor, goal);
+        let result = self.monitor.run(graph);
+        progress.finish();
+
+        let mut report = recorder.report();
+        report.error = result.as_ref().err().map(ToString::to_string);
+        let written = self.report_file.as_mut().map(|file| {
+            file.write(report.to_json().as_bytes())?;
+            file.finish()
+        });
+        result?;
+        written.transpose()?;
+        Ok(report)
+    }
+}
+
+/// Calls `stop` at the first Ctrl-C or termination signal, and exits at the second.
+pub(crate) fn on_interrupt(stop: impl Fn() + Send + 'static) {
+    let mut again = false;
+    let handler = move || {
+        if std::mem::replace(&mut again, true) {
+            std::process::exit(INTERRUPTED_STATUS);
+        }
+        stop();
+        tell("\nstopping; press Ctrl-C again to drop what is still on its way");
+    };
+    if let Err(error) = ctrlc::set_handler(handler) {
+        tell(format!(
+            "warning: Ctrl-C will not end the run cleanly: {error}"
+        ));
+    }
+}
+
+/// Exit status 3, with the reason, unless everything arrived.
+pub(crate) fn verdict(report: &Report) -> Outcome {
+    report
+        .problem()
+        .map(Failure::Incomplete)
+        .map_or(Ok(()), Err)
+}

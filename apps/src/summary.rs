@@ -1,0 +1,130 @@
+//! The few lines that end a run, on standard error.
+
+use std::fmt::Display;
+
+use fecflow_flowgraphs::Report;
+
+use crate::args::Timing;
+use crate::outcome::tell;
+
+const MOST_RANGES_SHOWN: usize = 20;
+
+pub(crate) fn row(label: &str, text: impl Display) {
+    tell(format!("{label:<16}{text}"));
+}
+
+/// Such as `2.4 M` or `48 k`, to be followed by a unit.
+pub(crate) fn scaled(value: f64) -> String {
+    let prefixes = [(1e9, "G"), (1e6, "M"), (1e3, "k")];
+    let fitting = prefixes.into_iter().find(|(size, _)| value.abs() >= *size);
+    let (size, prefix) = fitting.unwrap_or((1.0, ""));
+    format!("{} {prefix}", (value / size * 100.0).round() / 100.0)
+}
+
+pub(crate) fn frequency(value: f64, timing: &Timing) -> String {
+    match timing.in_hertz {
+        true => format!("{value:+.0} Hz"),
+        false => format!("{:+.2}% of the baud", value * 100.0),
+    }
+}
+
+pub(crate) fn waveform(timing: &Timing) {
+    let waveform = &timing.waveform;
+    let ratio = (waveform.samples_per_symbol() * 1e3).round() / 1e3;
+    let mut text = format!("{ratio} samples per symbol");
+    if timing.assumed {
+        text += " (the profile's, as the rate and the baud are not both known)";
+    }
+    if timing.in_hertz {
+        let baud = (waveform.baud * 1e3).round() / 1e3;
+        text = format!("{}S/s, {baud} baud, {text}", scaled(waveform.rate));
+    }
+    row("waveform", text);
+}
+
+/// A row for each thing that the run's blocks counted or measured.
+pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
+    let count = |name| report.counters.count(name);
+    let level = |name| report.counters.level(name);
+    if let (Some(esn0), Some(timing)) = (level("esn0_db"), timing) {
+        let carrier = frequency(level("carrier_hz").unwrap_or(0.0), timing);
+        let clock = level("clock_ppm").unwrap_or(0.0);
+        let text = format!("Es/N0 {esn0:.1} dB, carrier {carrier}, clock {clock:+.0} ppm");
+        row("signal", text);
+    }
+    for (label, errors, total, unit) in [
+        (
+            "before decoding",
+            "symbol_errors",
+            "channel_symbols",
+            "symbols",
+        ),
+        ("after decoding", "bit_errors", "decoded_bits", "bits"),
+    ] {
+        if let (Some(errors), Some(total @ 1..)) = (count(errors), count(total)) {
+            let share = match errors {
+                0 => String::new(),
+                _ => format!(" ({:.1e})", errors as f64 / total as f64),
+            };
+            row(label, format!("{errors} errors in {total} {unit}{share}"));
+        }
+    }
+    listing(
+        report,
+        "corrected",
+        &[("corrected_bits", "bits"), ("corrected_bytes", "bytes")],
+    );
+    listing(
+        report,
+        "frames",
+        &[("frames_ok", "ok"), ("frames_lost", "lost")],
+    );
+    if let Some(transmissions @ 2..) = count("transmissions") {
+        row(
+            "transmissions",
+            format!("{transmissions}, written one after another"),
+        );
+    }
+    lost_ranges(report);
+    for (key, label) in [
+        ("bad_samples", "not finite"),
+        ("clipped_samples", "clipped"),
+    ] {
+        if let Some(samples @ 1..) = count(key) {
+            row(label, format!("{samples} samples"));
+        }
+    }
+}
+
+/// One row of those counts that are kept, each followed by its word.
+fn listing(report: &Report, label: &str, counts: &[(&str, &str)]) {
+    let part = |(key, word): &(&str, &str)| Some(format!("{} {word}", report.counters.count(key)?));
+    let parts: Vec<_> = counts.iter().filter_map(part).collect();
+    if !parts.is_empty() {
+        row(label, parts.join(", "));
+    }
+}
+
+fn lost_ranges(report: &Report) {
+    let shown = report.lost_ranges.iter().take(MOST_RANGES_SHOWN);
+    let mut parts: Vec<_> = shown
+        .map(|r| format!("{}-{}", r.start, r.end - 1))
+        .collect();
+    if report.lost_ranges.len() > MOST_RANGES_SHOWN {
+        parts.push("and more, which --report lists".into());
+    }
+    if !parts.is_empty() {
+        row("missing bytes", parts.join(", "));
+    }
+}
+
+/// How much of `counter` was done, and how fast.
+pub(crate) fn speed(report: &Report, counter: &str, unit: &str) {
+    let done = report.counters.count(counter).unwrap_or(0);
+    let rate = scaled(done as f64 / report.seconds);
+    let seconds = report.seconds;
+    row(
+        "speed",
+        format!("{done} {unit} in {seconds:.2} s, {rate}{unit}/s"),
+    );
+}

@@ -1,0 +1,7 @@
+//! End-to-end tests of the `fecflow` binary.
+
+mod codec;
+mod failures;
+mod link;
+mod recordings;
+mod support;
