@@ -14,3 +14,6 @@ pub use binary::{BinarySymmetric, FixedBursts, GilbertElliott, GilbertElliottBui
 pub use gain::Gain;
 pub use gauge::Gauged;
 pub use radio::{Channel, ChannelBuilder};
+
+#[cfg(test)]
+mod tests;

@@ -20,6 +20,11 @@ impl BitQueue {
         self.end
     }
 
+    #[cfg(test)]
+    pub(super) fn held_bytes(&self) -> usize {
+        self.bytes.len()
+    }
+
     fn index(&self, position: u64) -> usize {
         ((position - self.start) / 8) as usize
     }

@@ -118,6 +118,11 @@ impl Deframer {
         }
     }
 
+    #[cfg(test)]
+    pub(super) fn held_bytes(&self) -> usize {
+        self.queue.held_bytes() + self.block.len()
+    }
+
     /// The position so many bytes after the marker.
     fn after_marker(&self, bytes: usize) -> u64 {
         self.cursor + u64::from(MARKER_BITS) + 8 * bytes as u64
@@ -188,7 +193,9 @@ impl Deframer {
         };
         let block = (0, HEADER_BYTES, self.format.coded_header_bytes());
         let Some(header) = self.read_block(block, inversion, Header::read) else {
-            let sure = u64::from(errors <= MOST_SURE_MARKER_ERRORS);
+            // Inside a known frame, it is only data that looks like a marker.
+            let inside = self.due.is_some_and(|(next, _)| self.cursor < next);
+            let sure = u64::from(errors <= MOST_SURE_MARKER_ERRORS && !inside);
             self.markers += sure;
             self.frames_failed += sure;
             return self.search_on();

@@ -14,3 +14,6 @@ pub use deframer::Deframer;
 pub use format::{FrameFormat, FrameFormatBuilder};
 pub use framer::Framer;
 pub use hdlc::HdlcDeframer;
+
+#[cfg(test)]
+mod tests;

@@ -14,3 +14,6 @@ pub use differential::{DifferentialDecoder, DifferentialEncoder};
 pub use modulator::{Modulator, ModulatorBuilder};
 pub use spacer::Spacer;
 pub use symbols::{Mapper, Quantizer, Slicer};
+
+#[cfg(test)]
+mod tests;
