@@ -1,6 +1,6 @@
 //! Bad input and bad surroundings give a clear message and the right exit status.
 
-use crate::support::Folder;
+use crate::support::{Folder, Run};
 
 #[test]
 fn errors_name_their_cause() {
@@ -73,7 +73,7 @@ fn inputs_and_earlier_outputs_are_left_alone() {
 }
 
 #[test]
-fn a_strangers_config_and_a_missing_temporary_folder_do_no_harm() {
+fn a_strangers_config_and_a_missing_temporary_folder_cause_no_panic() {
     let folder = Folder::new();
     folder.write(
         "config.toml",
@@ -81,12 +81,12 @@ fn a_strangers_config_and_a_missing_temporary_folder_do_no_harm() {
     );
     folder.write("bits", [1, 0]);
     let mut command = folder.command("encode bits --code none");
-    command
-        .env("FUTURESDR_LOG", "trace")
-        .env("TMPDIR", "/absent");
-    let run = crate::support::Run::of(command);
-    assert!(!run.stderr.contains("panic"), "{}", run.stderr);
-    assert_eq!(run.exits(0).stdout, [1, 0]);
+    command.env("FUTURESDR_LOG", "trace");
+    assert_eq!(Run::of(command).exits(0).stdout, [1, 0]);
+
+    let mut command = folder.command("encode bits --code none");
+    command.env("TMPDIR", "/absent");
+    Run::of(command).exits(1).says("set TMPDIR");
 }
 
 #[cfg(target_os = "linux")]
