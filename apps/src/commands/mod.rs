@@ -3,6 +3,7 @@
 mod channel;
 mod codec;
 mod demod;
+mod design;
 mod link;
 mod list;
 mod rx;
@@ -33,6 +34,7 @@ enum Command {
     Demod(demod::Demod),
     Encode(codec::Encode),
     Decode(codec::Decode),
+    Design(design::Design),
     List(list::List),
 }
 
@@ -46,6 +48,7 @@ impl Cli {
             Command::Demod(command) => command.run(),
             Command::Encode(command) => command.run(),
             Command::Decode(command) => command.run(),
+            Command::Design(command) => command.run(),
             Command::List(command) => command.run(),
         }
     }

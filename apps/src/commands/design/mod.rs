@@ -1,0 +1,22 @@
+//! `fecflow design`: parameters from requirements.
+
+use clap::{Args, Subcommand};
+
+use crate::outcome::Outcome;
+
+/// Find a code, an interleaver or a synchronizer that meets your requirements
+#[derive(Args)]
+#[command(after_help = "Example:\n  fecflow design code --rate 3/4 --checks 4")]
+pub(crate) struct Design {
+    #[command(subcommand)]
+    subject: Subject,
+}
+
+#[derive(Subcommand)]
+enum Subject {}
+
+impl Design {
+    pub(crate) fn run(self) -> Outcome {
+        match self.subject {}
+    }
+}
