@@ -2,10 +2,10 @@
 
 mod csoc;
 mod family;
+mod sync;
 mod uncoded;
 
 use fecflow_blocks::bits::{Pack, Unpack};
-use fecflow_blocks::sync::BranchSync;
 use fecflow_blocks::{BoxKernel, Kernel, Symbol};
 
 pub use family::CodeListing;
@@ -52,31 +52,26 @@ impl Codec {
 
     /// Bits to channel bits.
     pub fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
-        self.code.encoder()
+        sync::after_encoder(&self.sync, self.code.checks(), self.code.encoder()?)
     }
 
     /// Hard or soft symbols to bits, for a stream that starts where the encoder started.
     pub fn decoder<T: Symbol>(&self) -> Result<BoxKernel<T, u8>> {
-        Ok(self.code.decoder()?.taking())
+        let decoder = self.code.decoder()?.taking();
+        sync::before_aligned_decoder(&self.sync, self.code.checks(), decoder)
     }
 
     /// Like [`decoder`](Self::decoder), for a stream joined anywhere and of either polarity.
     pub fn synchronized_decoder<T: Symbol>(&self) -> Result<BoxKernel<T, u8>> {
-        let Some(checks) = self.code.checks() else {
-            return self.decoder();
-        };
-        let mut sync = BranchSync::<T>::builder(checks);
-        if let Some(error_rate) = self.sync.error_rate {
-            sync = sync.error_rate(error_rate);
-        }
-        Ok(sync.build()?.then(self.decoder()?).boxed())
+        let decoder = self.code.decoder()?.taking();
+        sync::before_decoder(&self.sync, self.code.checks(), decoder)
     }
 
     /// [`encoder`](Self::encoder) on packed bytes.
     pub fn packed_encoder(&self) -> Result<BoxKernel<u8, u8>> {
         match self.code.packed_encoder() {
-            Some(encoder) => Ok(encoder),
-            None => Ok(Unpack::new()
+            Some(encoder) if !sync::marks_symbols(&self.sync) => Ok(encoder),
+            _ => Ok(Unpack::new()
                 .then(self.encoder()?)
                 .then(Pack::new())
                 .boxed()),
@@ -86,8 +81,8 @@ impl Codec {
     /// [`decoder`](Self::decoder) on packed bytes. Padding that fills no byte is dropped.
     pub fn packed_decoder(&self) -> Result<BoxKernel<u8, u8>> {
         match self.code.packed_decoder() {
-            Some(decoder) => Ok(decoder),
-            None => Ok(Unpack::new()
+            Some(decoder) if !sync::marks_symbols(&self.sync) => Ok(decoder),
+            _ => Ok(Unpack::new()
                 .then(self.decoder()?)
                 .then(Pack::whole_bytes())
                 .boxed()),

@@ -1,6 +1,7 @@
 //! The one description of a link, read by both ends.
 
 mod sections;
+mod sync;
 #[cfg(test)]
 mod tests;
 
@@ -9,7 +10,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-pub use sections::{Code, Framing, FramingKind, Modem, Synchronizer};
+pub use sections::{Code, Framing, FramingKind, Modem};
+pub use sync::Synchronizer;
 
 use crate::{Error, Result};
 
