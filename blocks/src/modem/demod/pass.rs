@@ -44,6 +44,8 @@ pub(super) struct Guess {
     pub(super) continues: bool,
     /// Whether its carrier has been seen in this window.
     pub(super) is_fresh: bool,
+    /// Whether its symbols looked random. A repeating pattern fits false carriers too.
+    pub(super) is_varied: bool,
 }
 
 /// A stretch in which a carrier was followed.
@@ -67,6 +69,14 @@ pub(super) struct Pass {
     pub(super) runs: Vec<Run>,
     /// How much each cell looks like BPSK: about 0 for noise, and 1 for clean symbols.
     pub(super) quality: Vec<f32>,
+}
+
+impl Pass {
+    /// The sum of the qualities over a span of time.
+    pub(super) fn merit(&self, span: &Range<f64>) -> f32 {
+        let cell = |time: f64| self.instants.before(time) / CELL;
+        sum(&self.quality[cell(span.start)..cell(span.end)])
+    }
 }
 
 #[derive(Debug)]
@@ -143,7 +153,11 @@ impl Receiver {
                 .for_each(|(value, level)| *value /= level);
         }
         let expected = Expected {
-            shortest_scale: 0,
+            shortest_scale: if guess.continues {
+                shortest_scale(coherence)
+            } else {
+                0
+            },
             longest_scale: 5,
             weight: CELL as f32 * coherence.min(0.6),
             least_agreement: 0.5 * coherence.min(0.65),
@@ -272,6 +286,7 @@ impl Receiver {
             amplitude: (coherence * power / counted).sqrt(),
             continues: continues && locked,
             is_fresh: true,
+            is_varied: (0.4..0.6).contains(&(changes as f32 / soft.len() as f32)),
         };
         let off_tune = shift.abs() + chirp.abs() * length / 2.0 > 3e-4;
         let off_focus = length < 0.6 * (focus.end - focus.start);
@@ -330,6 +345,16 @@ impl Receiver {
             *soft = soft.map(|soft| (soft * gain).clamp(-SOFT_LIMIT, SOFT_LIMIT));
         }
     }
+}
+
+/// The shortest window in which the carrier line of a signal this strong stands 10 dB above the
+/// noise. In a shorter one, noise can wind the phase by a whole turn, and invert all that follows.
+fn shortest_scale(coherence: f32) -> usize {
+    let noise = 1.0 / coherence - 1.0;
+    let symbols = 10.0 * noise * (4.0 + 2.0 * noise);
+    (0..4)
+        .find(|scale| ((3 * CELL) << scale) as f32 >= symbols)
+        .unwrap_or(4)
 }
 
 /// The first and second derivatives, at the middle, of the parabola nearest to `values`.

@@ -126,8 +126,7 @@ impl Planner {
         self.kept = 1;
         // A new signal may be a false one half a baud away, so only a search can settle it.
         let known = self.guess;
-        let is_known =
-            |run: &Run| known.clock.is_some() && run.fitted.coherence > 0.6 * known.coherence;
+        let is_known = |run: &Run| known.is_varied && run.fitted.coherence > 0.6 * known.coherence;
         for index in 0..self.passes[0].runs.len() {
             let run = self.passes[0].runs[index].clone();
             if run.locked && is_known(&run) {
@@ -255,21 +254,64 @@ impl Planner {
         let runs = seeds.map(|seed| {
             let Seed { guess, span, .. } = seed?;
             self.settle(&span);
-            self.pursue(
-                window,
-                Guess {
-                    clock: self.guess.clock,
-                    ..guess
-                },
-                span,
-                4,
-            )
+            let clock = self.guess.clock;
+            let run = self.pursue(window, Guess { clock, ..guess }, span, 4)?;
+            Some(self.contest(window, run, region))
         });
         let locked = runs.iter().flatten().any(|run| run.locked);
-        if !locked {
-            runs.iter().flatten().for_each(|run| self.settle(&run.span));
-        }
+        runs.iter()
+            .flatten()
+            .filter(|run| run.locked == locked)
+            .for_each(|run| self.settle(&run.span));
         locked
+    }
+
+    /// Squaring gives lines half a baud to each side of the carrier too, and with reversals or wide
+    /// pulses they are as high as the true one. Returns the best of `run`, which is the latest
+    /// pass's, and its two neighbours.
+    fn contest(&mut self, window: Window, run: Run, region: Region) -> Run {
+        let span = run.span.start.max(0.0)..run.span.end;
+        let mut best = (self.passes[self.kept - 1].merit(&span), run.clone());
+        for side in [-0.5, 0.5] {
+            let mut tuning = run.fitted.tuning;
+            tuning.carrier = self.survey.fold(tuning.carrier + side);
+            tuning.chirp = 0.0;
+            let tuner = &mut self.receiver.tuner;
+            let seed = self
+                .search
+                .run(tuner, window, &span, tuning, |at| region.contains(at));
+            let Some(Seed {
+                mut guess,
+                span: focus,
+                ..
+            }) = seed.filter(|seed| seed.guess.coherence > 0.5 * run.fitted.coherence)
+            else {
+                continue;
+            };
+            guess.clock = self.guess.clock;
+            let Some(rival) = self.pursue(window, guess, focus, 4) else {
+                continue;
+            };
+            let merit = self.passes[self.kept - 1].merit(&span);
+            if merit > best.0 {
+                best = (merit, rival);
+            }
+        }
+        let (merit, winner) = best;
+        let middle = 0.5 * (span.start + span.end);
+        let carrier = |run: &Run| run.fitted.tuning.carrier_at(window.start + middle);
+        for pass in &mut self.passes[..self.kept] {
+            let is_worse = pass.merit(&span) < merit;
+            for other in &mut pass.runs {
+                let distance = self.survey.fold(carrier(other) - carrier(&winner)).abs();
+                let overlaps = other.span.start < span.end && span.start < other.span.end;
+                // A bare carrier, seen from the side, has a clock. That must not earn it trust.
+                if is_worse && overlaps && (distance - 0.5).abs() < 0.05 {
+                    other.locked &= winner.locked;
+                }
+            }
+        }
+        winner
     }
 
     /// Makes passes from `guess` on, each fitted to the run found at `focus` by the one before,

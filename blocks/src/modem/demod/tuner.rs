@@ -10,12 +10,13 @@ use super::fft::LineFinder;
 use super::line::widen;
 use super::vector::{Oscillator, Signal};
 use crate::Complex32;
+use crate::modem::pulse::root_raised_cosine;
 
 /// Samples that a tuned signal has before and after the span asked for.
 pub(super) const GUARD: usize = 16;
 
 /// The most interfering tones that are taken out.
-pub(super) const MAX_TONES: usize = 4;
+pub(super) const MAX_TONES: usize = 6;
 
 /// The input that is at hand. Times are in nominal symbols from the stream's start.
 #[derive(Debug, Default)]
@@ -253,9 +254,4 @@ pub(super) fn sinc(x: f64) -> f64 {
     } else {
         (PI * x).sin() / (PI * x)
     }
-}
-
-fn root_raised_cosine(time: f64, rolloff: f64) -> f64 {
-    let edge = |sign: f64| (PI * (time + sign / 4.0)).cos() * sinc(rolloff * time + sign / 4.0);
-    (1.0 - rolloff) * sinc((1.0 - rolloff) * time) + rolloff * (edge(1.0) + edge(-1.0))
 }

@@ -1,0 +1,5 @@
+mod contract;
+mod damage;
+mod scene;
+mod signals;
+mod theory;

@@ -1,0 +1,146 @@
+//! Test signals, made without the crate's modulator or channel, and the scoring of soft symbols.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use rand::Rng;
+use rand_distr::StandardNormal;
+
+use crate::modem::Demodulator;
+use crate::modem::pulse::root_raised_cosine;
+use crate::testing::{random_bits, rng};
+use crate::{Complex32, Kernel};
+
+pub(super) const BAUD: f64 = 1200.0;
+
+/// One transmission of unit power. Frequencies are in bauds.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Scene {
+    pub(super) ratio: f64,
+    pub(super) real: bool,
+    pub(super) carrier: f64,
+    pub(super) drift_hz_per_s: f64,
+    pub(super) ppm: f64,
+    /// `None` for rectangular pulses.
+    pub(super) rolloff: Option<f64>,
+    pub(super) esn0_db: f64,
+    pub(super) seed: u64,
+}
+
+pub(super) const USUAL: Scene = Scene {
+    ratio: 4.0,
+    real: false,
+    carrier: 0.2,
+    drift_hz_per_s: 0.0,
+    ppm: 200.0,
+    rolloff: Some(0.35),
+    esn0_db: 12.0,
+    seed: 1,
+};
+
+pub(super) fn symbols(count: usize, seed: u64) -> Vec<f32> {
+    let bits = random_bits(count, seed ^ 0xabcd);
+    bits.iter().map(|bit| f32::from(*bit) * 2.0 - 1.0).collect()
+}
+
+pub(super) fn phasor(turns: f64) -> Complex32 {
+    Complex32::cis((TAU * turns.fract()) as f32)
+}
+
+impl Scene {
+    pub(super) fn clean(&self, sent: &[f32]) -> Vec<Complex32> {
+        const STEPS: usize = 1024;
+        let pulse = |t: f64| match self.rolloff {
+            Some(rolloff) => root_raised_cosine(t, rolloff) as f32,
+            None => f32::from((-0.5..0.5).contains(&t)),
+        };
+        let row =
+            |step| std::array::from_fn(|k| pulse(step as f64 / STEPS as f64 + 7.0 - k as f64));
+        let table: Vec<[f32; 16]> = (0..STEPS).map(row).collect();
+        let padded = [&[0.0; 8], sent, &[0.0; 10]].concat();
+        let (delay, phase): (f64, f64) = rng(self.seed).random();
+        let speed = (1.0 + self.ppm * 1e-6) / self.ratio;
+        let chirp = self.drift_hz_per_s / (BAUD * BAUD);
+        let sample = |n: usize| {
+            let (at, t) = (n as f64 * speed + 0.5 + 0.3 * delay, n as f64 / self.ratio);
+            let taps = &table[(at.fract() * STEPS as f64) as usize];
+            let near = padded[at as usize..].iter().zip(taps);
+            let value: f32 = near.map(|(symbol, tap)| symbol * tap).sum();
+            phasor(phase + t * (self.carrier + 0.5 * chirp * t)) * value
+        };
+        (0..(sent.len() as f64 / speed) as usize)
+            .map(sample)
+            .collect()
+    }
+
+    /// Adds the noise, and keeps the real part of a real scene.
+    pub(super) fn noisy(&self, mut signal: Vec<Complex32>) -> Vec<Complex32> {
+        let mut rng = rng(self.seed + 1000);
+        let density = self.ratio / 10f64.powf(self.esn0_db / 10.0);
+        let sigma = (density / if self.real { 4.0 } else { 2.0 }).sqrt() as f32;
+        let mut noise = || sigma * rng.sample::<f32, _>(StandardNormal);
+        for sample in &mut signal {
+            sample.re += noise();
+            sample.im = if self.real { 0.0 } else { sample.im + noise() };
+        }
+        signal
+    }
+
+    pub(super) fn signal(&self, sent: &[f32]) -> Vec<Complex32> {
+        self.noisy(self.clean(sent))
+    }
+
+    pub(super) fn silence(&self, symbols: usize) -> Vec<Complex32> {
+        vec![Complex32::default(); (symbols as f64 * self.ratio) as usize]
+    }
+
+    pub(super) fn demodulator(&self) -> Demodulator {
+        let builder = Demodulator::builder(self.ratio * BAUD, BAUD);
+        builder.real_input(self.real).build().unwrap()
+    }
+
+    pub(super) fn receive(&self, signal: &[Complex32]) -> Vec<f32> {
+        self.demodulator().run(signal)
+    }
+}
+
+/// `soft` times `sent`, at the one place among `starts` and the one polarity that fit the first
+/// symbols best. A slip of either kind later on turns half or all of the products negative.
+pub(super) fn products(sent: &[f32], soft: &[f32], starts: Range<usize>) -> Vec<f32> {
+    let from = |start: usize| soft.iter().skip(start).chain(&[0.0; 1]).zip(sent);
+    let fit = |start: usize| from(start).take(600).map(|(a, b)| a * b).sum::<f32>();
+    let start = starts.max_by(|a, b| fit(*a).abs().total_cmp(&fit(*b).abs()));
+    let (start, sign) = start.map(|start| (start, fit(start).signum())).unwrap();
+    let mut products: Vec<f32> = from(start).map(|(a, b)| sign * a * b).collect();
+    products.resize(sent.len(), 0.0);
+    products
+}
+
+pub(super) fn errors(products: &[f32]) -> usize {
+    products.iter().filter(|product| **product <= 0.0).count()
+}
+
+/// The errors in `sent[part]`, which is sought near `lead` symbols later in `soft`.
+pub(super) fn errors_in(sent: &[f32], part: Range<usize>, soft: &[f32], lead: usize) -> usize {
+    let (start, slack) = (lead + part.start, 150 + (lead + part.start) / 40);
+    let starts = start.saturating_sub(slack)..start + slack;
+    errors(&products(&sent[part], soft, starts))
+}
+
+/// The Es/N0 that the mean and the variance of the products show.
+pub(super) fn esn0_db(products: &[f32]) -> f64 {
+    let mean = |power| {
+        products
+            .iter()
+            .map(|x| f64::from(*x).powi(power))
+            .sum::<f64>()
+            / products.len() as f64
+    };
+    10.0 * (0.5 * mean(1).powi(2) / (mean(2) - mean(1).powi(2))).log10()
+}
+
+/// How many blocks of 250 symbols look slipped.
+pub(super) fn slipped_blocks(products: &[f32]) -> usize {
+    let blocks = products.as_chunks::<250>().0.iter();
+    blocks.filter(|block| errors(*block) > 88).count()
+}
