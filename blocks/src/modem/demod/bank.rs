@@ -1,7 +1,7 @@
 //! A polyphase filter that gives its outputs at any places: the decimators, the matched filter and
 //! the symbol interpolator.
 
-use fearless_simd::{Level, Simd, dispatch, f32x4, f32x8, prelude::*};
+use fearless_simd::{Level, Simd, dispatch, f32x4, f32x8, f32x16, prelude::*};
 
 use super::vector::{LANES, Signal, load};
 
@@ -138,26 +138,26 @@ impl Bank {
         im: &mut [f32; GROUP],
     ) {
         let (at, taps) = self.locate(vectors, place);
-        let mut sums = [f32x8::splat(simd, 0.0); 4];
-        for parity in 0..2 {
+        let side = |parity: usize| {
             let (half, first) = (&self.halves[(at + parity) % 2], (at + parity) / 2);
             let reach = first..first + vectors * LANES / 2 + GROUP - 1;
-            let (x, y) = (&half.re[reach.clone()], &half.im[reach]);
-            for (v, taps) in taps.iter().enumerate() {
-                let (x, y) = (&x[4 * v..4 * v + GROUP + 3], &y[4 * v..4 * v + GROUP + 3]);
-                for k in 0..4 {
-                    let tap = f32x8::splat(simd, taps[2 * k + parity]);
-                    sums[0] += load(simd, x, k) * tap;
-                    sums[1] += load(simd, x, k + LANES) * tap;
-                    sums[2] += load(simd, y, k) * tap;
-                    sums[3] += load(simd, y, k + LANES) * tap;
+            [&half.re[reach.clone()], &half.im[reach]]
+        };
+        let sides = [side(0), side(1)];
+        let mut sums = [[f32x16::splat(simd, 0.0); 2]; 2];
+        for (v, taps) in taps.iter().enumerate() {
+            for parity in 0..2 {
+                for part in 0..2 {
+                    let near = &sides[parity][part][4 * v..4 * v + GROUP + 3];
+                    for k in 0..4 {
+                        let values = f32x16::from_slice(simd, &near[k..k + GROUP]);
+                        sums[parity][part] += values * taps[2 * k + parity];
+                    }
                 }
             }
         }
-        sums[0].store_slice(&mut re[..LANES]);
-        sums[1].store_slice(&mut re[LANES..]);
-        sums[2].store_slice(&mut im[..LANES]);
-        sums[3].store_slice(&mut im[LANES..]);
+        (sums[0][0] + sums[1][0]).store_slice(re);
+        (sums[0][1] + sums[1][1]).store_slice(im);
     }
 
     /// Four outputs at any places, with one tap to a lane.

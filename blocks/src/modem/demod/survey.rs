@@ -89,7 +89,10 @@ impl Survey {
         }
         let centre = |band: usize| (band * BAND) as f64 + (BAND - 1) as f64 / 2.0;
         while self.centres.len() < MAX_CENTRES {
-            let open = (0..self.excess.len()).filter(|band| self.excess[*band] > LEAST_EXCESS);
+            // A signal that fills most of the band leaves no floor to stand above.
+            let is_owed = self.centres.is_empty() && self.samples_per_symbol < 6.0;
+            let open =
+                (0..self.excess.len()).filter(|band| is_owed || self.excess[*band] > LEAST_EXCESS);
             let open = open.map(|band| (self.excess[band], self.frequency(centre(band))));
             let is_new = |frequency: f64| {
                 self.centres

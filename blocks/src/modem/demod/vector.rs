@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use fearless_simd::{Level, Simd, dispatch, f32x8, prelude::*};
+use fearless_simd::{Level, Simd, dispatch, f32x8, f32x16, prelude::*};
 
 use crate::Complex32;
 
@@ -194,17 +194,19 @@ fn rotate_steadily<S: Simd>(
     let (re, im) = (&re[..STRETCH], &im[..STRETCH]);
     let (out_re, out_im) = (&mut out_re[..STRETCH], &mut out_im[..STRETCH]);
     for row in 0..16 {
-        for column in [0, LANES] {
-            let (c, s) = (load(simd, &cos, column), load(simd, &sin, column));
-            let (c, s) = (
-                c * cos[16 + row] - s * sin[16 + row],
-                c * sin[16 + row] + s * cos[16 + row],
-            );
-            let at = 16 * row + column;
-            let (x, y) = (load(simd, re, at), load(simd, im, at));
-            (x * c - y * s).store_slice(&mut out_re[at..at + LANES]);
-            (x * s + y * c).store_slice(&mut out_im[at..at + LANES]);
-        }
+        let (c, s) = (
+            f32x16::from_slice(simd, &cos[..16]),
+            f32x16::from_slice(simd, &sin[..16]),
+        );
+        let (c, s) = (
+            c * cos[16 + row] - s * sin[16 + row],
+            c * sin[16 + row] + s * cos[16 + row],
+        );
+        let at = 16 * row..16 * row + 16;
+        let x = f32x16::from_slice(simd, &re[at.clone()]);
+        let y = f32x16::from_slice(simd, &im[at.clone()]);
+        (x * c - y * s).store_slice(&mut out_re[at.clone()]);
+        (x * s + y * c).store_slice(&mut out_im[at]);
     }
 }
 

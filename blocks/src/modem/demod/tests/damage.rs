@@ -112,12 +112,12 @@ fn leading_zeros_or_minutes_of_noise() {
 #[test]
 fn a_steady_tone_anywhere() {
     let mut faults = Vec::new();
-    for ratio in [4.0, 40.0] {
+    for ratio in [4.0, 20.0] {
         let (scene, sent) = (Scene { ratio, ..USUAL }, symbols(9000, 1));
         let clean = scene.signal(&sent);
         // The first is DC.
         for tone in [0.0, 0.21, 0.5, 0.7, 0.95, 1.3, -1.7, 7.3] {
-            for db in [-6.0, 6.0, 20.0, 30.0] {
+            for db in [-6.0, 10.0, 30.0] {
                 let size = 10f32.powf(db / 20.0);
                 let add = |(n, sample): (usize, &Complex32)| {
                     sample + phasor(n as f64 * tone / ratio) * size

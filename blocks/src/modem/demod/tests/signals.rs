@@ -39,7 +39,7 @@ fn expect_all(results: impl IntoIterator<Item = Result<(), String>>) {
 #[test]
 fn short_bursts_from_their_first_symbol() {
     let cases = [(USUAL, 1500), (USUAL, 300), (AUDIO, 1500), (AUDIO, 400)];
-    expect_all(cases.map(|(scene, count)| is_caught(scene, &symbols(count, 1), 1, 12)));
+    expect_all(cases.map(|(scene, count)| is_caught(scene, &symbols(count, 1), 1, 6)));
 }
 
 #[test]
@@ -63,7 +63,7 @@ fn fast_doppler() {
             carrier: 8.0,
             ..AUDIO
         };
-        is_caught(scene, &symbols(9000, 3), 1, 4)
+        is_caught(scene, &symbols(9000, 3), 1, 2)
     }));
 }
 
@@ -75,7 +75,7 @@ fn other_pulses() {
             esn0_db: 15.0,
             ..AUDIO
         };
-        is_caught(scene, &symbols(3000, 4), 1, 6)
+        is_caught(scene, &symbols(3000, 4), 1, 3)
     }));
 }
 
@@ -97,7 +97,7 @@ fn a_long_preamble() {
                 ratio: 5.0,
                 ..AUDIO
             };
-            let result = is_caught(scene, &sent, length, 8);
+            let result = is_caught(scene, &sent, length, 3);
             results.push(result.map_err(|fault| format!("{pattern:?} {length} {count}: {fault}")));
         }
     }
@@ -112,11 +112,51 @@ fn a_run_of_one_pattern_amid_data() {
         for (length, from) in [(200, 1), (1000, 1), (20_000, 23_000)] {
             let run = pattern.iter().copied().cycle().take(length).collect();
             let sent = [symbols(3000, 6), run, symbols(3000, 7)].concat();
-            let result = is_caught(USUAL, &sent, from, 8);
+            let result = is_caught(USUAL, &sent, from, 3);
             results.push(result.map_err(|fault| format!("{pattern:?} {length}: {fault}")));
         }
     }
     expect_all(results);
+}
+
+#[test]
+fn mostly_reversals_do_not_lock_half_a_baud_off() {
+    // Unscrambled NRZI of data that is mostly zeros.
+    let mut level = 1.0;
+    let bits = symbols(3600, 2);
+    let next = |three: &[f32]| {
+        level *= if three == [1.0; 3] { 1.0 } else { -1.0 };
+        level
+    };
+    let sent: Vec<f32> = bits.chunks(3).map(next).collect();
+    expect_all([0.35, 1.0].map(|rolloff| {
+        let scene = Scene {
+            ratio: 10.0,
+            rolloff: Some(rolloff),
+            esn0_db: 14.0,
+            ..AUDIO
+        };
+        is_caught(scene, &sent, 1, 6)
+    }));
+}
+
+#[test]
+fn a_burst_is_found_beside_a_carrier_30_db_stronger() {
+    let sent = symbols(700, 3);
+    for seed in 0..4 {
+        let scene = Scene {
+            ratio: 20.0,
+            esn0_db: 20.0,
+            seed,
+            ..AUDIO
+        };
+        let mut signal = [scene.silence(1700), scene.clean(&sent), scene.silence(900)].concat();
+        for (n, sample) in signal.iter_mut().enumerate() {
+            *sample += phasor(n as f64 * (0.41 - 0.09 * seed as f64)) * 31.6;
+        }
+        let soft = scene.receive(&scene.noisy(signal));
+        assert_eq!(errors_in(&sent, 2..698, &soft, 1700), 0, "seed {seed}");
+    }
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! Decides which passes to make over a window, and which of them to believe where.
 
+mod explore;
+
 use std::ops::Range;
 
 use fearless_simd::Level;
@@ -7,12 +9,12 @@ use fearless_simd::Level;
 use super::DemodulatorBuilder;
 use super::line::best_path;
 use super::pass::{CELL, FRINGE, Guess, Pass, Receiver, Run, Window};
-use super::search::{Search, Seed};
+use super::search::Search;
 use super::survey::Survey;
-use super::tuner::{Tuner, Tuning};
+use super::tuner::Tuner;
 
 /// The most passes kept for one window.
-const MAX_PASSES: usize = 16;
+const MAX_PASSES: usize = 32;
 
 /// The most searches in one window that may come to no lock.
 const MAX_FAILURES: usize = 4;
@@ -21,7 +23,10 @@ const MAX_FAILURES: usize = 4;
 const SHORTEST_GAP: usize = 12;
 
 /// Windows between checks that a lock is the best to be had: a tone may have come or gone.
-const REVIEW_EVERY: u32 = 32;
+const REVIEW_EVERY: u64 = 32;
+
+/// Windows for which a weak lock may still give way to any stronger signal, whose harmonic it may be.
+const PROBATION: u64 = 4;
 
 /// How far from a given carrier, or from the last lock, the search goes; in cycles per symbol.
 const HINT_REACH: f64 = 1.5;
@@ -59,7 +64,8 @@ pub(super) struct Planner {
     hint: Option<f64>,
     /// The signal that was last followed.
     guess: Guess,
-    until_review: u32,
+    /// Windows for which it has been locked.
+    age: u64,
     /// One more than are kept, for trials.
     passes: [Pass; MAX_PASSES + 1],
     kept: usize,
@@ -91,8 +97,8 @@ impl Planner {
             },
             hint,
             guess: Guess::default(),
-            until_review: 0,
-            passes: Default::default(),
+            age: 0,
+            passes: std::array::from_fn(|_| Pass::default()),
             kept: 0,
             settled: Vec::new(),
             owners: Vec::new(),
@@ -113,7 +119,7 @@ impl Planner {
             ..Guess::default()
         };
         self.guess.tuning.carrier = self.hint.unwrap_or(middle);
-        self.until_review = 0;
+        self.age = 0;
     }
 
     /// Works on `window`, of which the times in `core` are wanted.
@@ -133,7 +139,7 @@ impl Planner {
                 self.settle(&run.span);
             }
             let is_wanted = run.span.end > core.start && run.span.start < core.end;
-            if run.misfit && is_wanted && known.clock.is_some() && self.kept < MAX_PASSES / 2 {
+            if run.misfit && is_wanted && known.clock.is_some() && self.kept < MAX_PASSES / 4 {
                 self.pursue(window, run.fitted, run.span, 1);
             }
         }
@@ -155,11 +161,19 @@ impl Planner {
                 },
             ));
         }
-        if known.continues && self.until_review == 0 {
-            self.until_review = REVIEW_EVERY;
+        self.age = if known.continues { self.age + 1 } else { 0 };
+        if (1..=PROBATION).contains(&self.age) && known.is_varied && known.coherence < 0.5 {
+            self.explore(
+                window,
+                whole,
+                Region {
+                    near,
+                    ..self.region
+                },
+            );
+        } else if self.age % REVIEW_EVERY == 1 {
             self.review(window, &known);
         }
-        self.until_review = self.until_review.saturating_sub(1);
         self.assign();
         self.remember(window, core);
     }
@@ -217,146 +231,6 @@ impl Planner {
         }
     }
 
-    /// Searches `gap`, and settles at least a part of it. Returns false if it followed a carrier
-    /// to no lock.
-    fn explore(&mut self, window: Window, gap: Range<f64>, region: Region) -> bool {
-        let allowed = |carrier: f64| region.contains(carrier);
-        self.survey.run(
-            window.held,
-            window.start + gap.start..window.start + gap.end,
-            allowed,
-        );
-        // A tone may be interference or a part of the signal, so both readings are tried.
-        let mut seeds = [const { None::<Seed> }; 2];
-        for &carrier in &self.survey.centres {
-            let tones = self.survey.tones_near(carrier);
-            let readings = [Some(Default::default()), tones[0].map(|_| tones)];
-            for (best, tones) in seeds.iter_mut().zip(readings) {
-                let Some(tones) = tones else { continue };
-                let tuning = Tuning {
-                    carrier,
-                    tones,
-                    ..Tuning::default()
-                };
-                let seed = self
-                    .search
-                    .run(&mut self.receiver.tuner, window, &gap, tuning, allowed);
-                if seed.as_ref().map(|seed| seed.strength) > best.as_ref().map(|seed| seed.strength)
-                {
-                    *best = seed;
-                }
-            }
-        }
-        if seeds.iter().all(Option::is_none) {
-            self.settle(&gap);
-            return true;
-        }
-        let runs = seeds.map(|seed| {
-            let Seed { guess, span, .. } = seed?;
-            self.settle(&span);
-            let clock = self.guess.clock;
-            let run = self.pursue(window, Guess { clock, ..guess }, span, 4)?;
-            Some(self.contest(window, run, region))
-        });
-        let locked = runs.iter().flatten().any(|run| run.locked);
-        runs.iter()
-            .flatten()
-            .filter(|run| run.locked == locked)
-            .for_each(|run| self.settle(&run.span));
-        locked
-    }
-
-    /// Squaring gives lines half a baud to each side of the carrier too, and with reversals or wide
-    /// pulses they are as high as the true one. Returns the best of `run`, which is the latest
-    /// pass's, and its two neighbours.
-    fn contest(&mut self, window: Window, run: Run, region: Region) -> Run {
-        let span = run.span.start.max(0.0)..run.span.end;
-        let mut best = (self.passes[self.kept - 1].merit(&span), run.clone());
-        for side in [-0.5, 0.5] {
-            let mut tuning = run.fitted.tuning;
-            tuning.carrier = self.survey.fold(tuning.carrier + side);
-            tuning.chirp = 0.0;
-            let tuner = &mut self.receiver.tuner;
-            let seed = self
-                .search
-                .run(tuner, window, &span, tuning, |at| region.contains(at));
-            let Some(Seed {
-                mut guess,
-                span: focus,
-                ..
-            }) = seed.filter(|seed| seed.guess.coherence > 0.5 * run.fitted.coherence)
-            else {
-                continue;
-            };
-            guess.clock = self.guess.clock;
-            let Some(rival) = self.pursue(window, guess, focus, 4) else {
-                continue;
-            };
-            let merit = self.passes[self.kept - 1].merit(&span);
-            if merit > best.0 {
-                best = (merit, rival);
-            }
-        }
-        let (merit, winner) = best;
-        let middle = 0.5 * (span.start + span.end);
-        let carrier = |run: &Run| run.fitted.tuning.carrier_at(window.start + middle);
-        for pass in &mut self.passes[..self.kept] {
-            let is_worse = pass.merit(&span) < merit;
-            for other in &mut pass.runs {
-                let distance = self.survey.fold(carrier(other) - carrier(&winner)).abs();
-                let overlaps = other.span.start < span.end && span.start < other.span.end;
-                // A bare carrier, seen from the side, has a clock. That must not earn it trust.
-                if is_worse && overlaps && (distance - 0.5).abs() < 0.05 {
-                    other.locked &= winner.locked;
-                }
-            }
-        }
-        winner
-    }
-
-    /// Makes passes from `guess` on, each fitted to the run found at `focus` by the one before,
-    /// and keeps the best. Returns its run.
-    fn pursue(
-        &mut self,
-        window: Window,
-        mut guess: Guess,
-        mut focus: Range<f64>,
-        rounds: usize,
-    ) -> Option<Run> {
-        let mut best: Option<(f32, Run)> = None;
-        for round in 0..rounds * usize::from(self.kept < MAX_PASSES) {
-            let trial = &mut self.passes[MAX_PASSES];
-            self.receiver.receive(window, &guess, &focus, trial);
-            let overlap =
-                |run: &&Run| (run.span.end.min(focus.end) - run.span.start.max(focus.start)) as i64;
-            let Some(run) = trial
-                .runs
-                .iter()
-                .filter(|run| overlap(run) > 0)
-                .max_by_key(overlap)
-                .cloned()
-            else {
-                break;
-            };
-            let merit = trial.quality[run.cells.clone()].iter().sum::<f32>() * trust(&run);
-            (guess, focus) = (run.fitted, run.span.clone());
-            let is_done = round > 0 && !run.misfit;
-            if best.as_ref().is_none_or(|(best, _)| merit > 0.995 * best) {
-                self.passes.swap(self.kept, MAX_PASSES);
-                best = Some((merit, run));
-            }
-            if is_done {
-                break;
-            }
-        }
-        let (_, run) = best?;
-        self.kept += 1;
-        if run.locked {
-            self.settle(&run.span);
-        }
-        Some(run)
-    }
-
     /// Gives each cell to the pass that explains it best.
     fn assign(&mut self) {
         let cells = self.settled.len();
@@ -377,7 +251,12 @@ impl Planner {
                     let distance = first
                         .saturating_sub(cell)
                         .max((cell + 1).saturating_sub(end));
-                    let mut score = 0.1 / (1 + distance) as f32;
+                    // Its ends are not sharp, so just beyond them a locked run still beats a bare carrier.
+                    let mut score = if distance <= FRINGE / 2 {
+                        0.4
+                    } else {
+                        0.1 / (1 + distance) as f32
+                    };
                     if distance == 0 {
                         let own = pass.instants.before(((cell * CELL) + CELL / 2) as f64) / CELL;
                         score += pass.quality[own.min(pass.quality.len() - 1)];
