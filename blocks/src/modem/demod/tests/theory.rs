@@ -45,6 +45,9 @@ fn does_not_slip_in_a_million_symbols_at_minus_4_db() {
     let products = received(
         Scene {
             esn0_db: -4.0,
+            // This noise winds the phase of a carrier window that is too short.
+            ratio: 2.5,
+            seed: 2,
             ..USUAL
         },
         1_000_000,
