@@ -1,5 +1,6 @@
 //! End-to-end tests of the `fecflow` binary.
 
+mod ber;
 mod codec;
 mod failures;
 mod link;

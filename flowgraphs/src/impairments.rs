@@ -18,7 +18,7 @@ pub struct Impairments {
     pub phase_degrees: f64,
     /// Of the symbol clock, in parts per million.
     pub clock_offset_ppm: f64,
-    /// The length of a burst of strong noise, and the period of such bursts, both in symbols.
+    /// The length of a burst of strong noise, and the gap between two such, both in symbols.
     pub bursts: Option<(usize, usize)>,
     /// The same seed gives the same noise.
     pub seed: u64,
@@ -46,9 +46,9 @@ impl Impairments {
         if let Some(esn0_db) = self.esn0_db {
             channel = channel.noise(esn0_db, signal_power * samples_per_symbol);
         }
-        if let Some((length, period)) = self.bursts {
+        if let Some((length, gap)) = self.bursts {
             let samples = |symbols: usize| (symbols as f64 * samples_per_symbol).round() as _;
-            channel = channel.bursts(samples(length), samples(period));
+            channel = channel.bursts(samples(length), samples(length.saturating_add(gap)));
         }
         channel.build()
     }

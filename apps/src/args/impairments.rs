@@ -24,8 +24,8 @@ pub(crate) struct ImpairmentArgs {
     /// Turn the carrier; 180 inverts the polarity
     #[arg(long, value_name = "DEGREES", value_parser = number::real, allow_hyphen_values = true)]
     phase: Option<f64>,
-    /// Replace LENGTH symbols by strong noise, once every PERIOD symbols
-    #[arg(long, value_name = "LENGTH:PERIOD", value_parser = number::count_pair)]
+    /// Replace LENGTH symbols by strong noise, again after each GAP symbols
+    #[arg(long, value_name = "LENGTH:GAP", value_parser = number::count_pair)]
     bursts: Option<(usize, usize)>,
     /// The same seed repeats a run
     #[arg(long, value_name = "N", default_value_t = 1)]

@@ -2,6 +2,7 @@
 
 mod code;
 mod impairments;
+pub(crate) mod list;
 pub(crate) mod number;
 mod payload;
 mod profile;
@@ -10,5 +11,5 @@ mod signal;
 pub(crate) use code::CodeArgs;
 pub(crate) use impairments::ImpairmentArgs;
 pub(crate) use payload::PayloadArgs;
-pub(crate) use profile::ProfileArgs;
+pub(crate) use profile::{ProfileArgs, profile_file};
 pub(crate) use signal::{SignalArgs, Timing};

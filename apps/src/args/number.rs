@@ -33,6 +33,13 @@ pub(crate) fn count<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
     T::try_from(whole).map_err(|_| "it is too large".into())
 }
 
+pub(crate) fn at_least_one<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
+    match count::<u64>(text)? {
+        0 => Err("it must be at least 1".into()),
+        _ => count(text),
+    }
+}
+
 /// Two counts with a colon between them.
 pub(crate) fn count_pair(text: &str) -> Result<(usize, usize), String> {
     let (first, second) = text

@@ -1,6 +1,6 @@
 //! The choice of a profile, and the flags that change it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use fecflow_flowgraphs::Profile;
@@ -38,11 +38,15 @@ impl ProfileArgs {
 
     /// The profile's file, which no output may overwrite.
     pub(crate) fn files(&self) -> Vec<PathBuf> {
-        let is_built_in = |path: &PathBuf| Profile::names().any(|name| path.as_os_str() == name);
         self.profile
             .iter()
-            .filter(|path| !is_built_in(path))
-            .cloned()
+            .filter_map(|path| profile_file(path))
             .collect()
     }
+}
+
+/// The file that a value of `--profile` names, unless it names a built-in profile.
+pub(crate) fn profile_file(name_or_path: &Path) -> Option<PathBuf> {
+    let is_built_in = Profile::names().any(|name| name_or_path.as_os_str() == name);
+    (!is_built_in).then(|| name_or_path.to_owned())
 }

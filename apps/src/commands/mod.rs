@@ -1,5 +1,6 @@
 //! The commands, one to a file.
 
+mod ber;
 mod channel;
 mod codec;
 mod demod;
@@ -34,6 +35,7 @@ enum Command {
     Demod(demod::Demod),
     Encode(codec::Encode),
     Decode(codec::Decode),
+    Ber(ber::Ber),
     Design(design::Design),
     List(list::List),
 }
@@ -48,6 +50,7 @@ impl Cli {
             Command::Demod(command) => command.run(),
             Command::Encode(command) => command.run(),
             Command::Decode(command) => command.run(),
+            Command::Ber(command) => command.run(),
             Command::Design(command) => command.run(),
             Command::List(command) => command.run(),
         }

@@ -45,6 +45,10 @@ impl Family for SelfOrthogonal {
         self.code.information_bits() as f64 / self.code.symbols() as f64
     }
 
+    fn decoder_name(&self) -> &'static str {
+        self.decoder
+    }
+
     fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
         Ok(Encoder::new(&self.code).boxed())
     }

@@ -14,6 +14,9 @@ pub(super) trait Family: Send + Sync {
     /// Information bits per symbol.
     fn rate(&self) -> f64;
 
+    /// As `--decoder` takes it.
+    fn decoder_name(&self) -> &'static str;
+
     fn encoder(&self) -> Result<BoxKernel<u8, u8>>;
 
     fn decoder(&self) -> Result<Decoder>;

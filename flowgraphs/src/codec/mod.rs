@@ -50,6 +50,11 @@ impl Codec {
         self.code.rate()
     }
 
+    /// The decoder in use, as `--decoder` takes it.
+    pub fn decoder_name(&self) -> &'static str {
+        self.code.decoder_name()
+    }
+
     /// Bits to channel bits.
     pub fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
         sync::after_encoder(&self.sync, self.code.checks(), self.code.encoder()?)

@@ -29,6 +29,10 @@ impl Family for Uncoded {
         1.0
     }
 
+    fn decoder_name(&self) -> &'static str {
+        DECODERS[0]
+    }
+
     fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
         Ok(Slicer::<u8>::new().boxed())
     }

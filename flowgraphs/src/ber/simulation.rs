@@ -1,0 +1,148 @@
+//! Spreads the trials of a point over threads.
+
+use std::collections::BTreeMap;
+use std::num::NonZero;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread;
+
+use super::tally::Tally;
+use super::trial::{Bench, Plan};
+use super::{Noise, Point};
+use crate::{Codec, Error, Profile, Result};
+
+const MOST_THREADS: usize = 1024;
+
+/// Measures the error rate of a profile's code, interleaver and decoder.
+///
+/// A point is a row of trials, each seeded by the seed, the channel and its own number, and added
+/// up in order. So the counts do not depend on the threads, and two decoders of one code meet the
+/// same noise.
+#[must_use]
+pub struct Simulation {
+    codec: Codec,
+    plan: Plan,
+    bits: u64,
+    errors: u64,
+    seed: u64,
+    threads: usize,
+}
+
+impl Simulation {
+    /// A simulation of ten million bits a point, with seed 1, on all cores.
+    pub fn new(profile: &Profile) -> Result<Self> {
+        let codec = Codec::new(profile)?;
+        Ok(Self {
+            plan: Plan::new(&codec)?,
+            codec,
+            bits: 10_000_000,
+            errors: u64::MAX,
+            seed: 1,
+            threads: thread::available_parallelism().map_or(1, NonZero::get),
+        })
+    }
+
+    /// The most information bits of a point.
+    pub fn bits(mut self, bits: u64) -> Self {
+        self.bits = bits;
+        self
+    }
+
+    /// Ends a point with the trial that brings it to this many errors.
+    pub fn errors(mut self, errors: u64) -> Self {
+        self.errors = errors;
+        self
+    }
+
+    /// Picks the payload and the noise.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// How many threads run trials, from 1 to 1024.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = threads.clamp(1, MOST_THREADS);
+        self
+    }
+
+    /// The codec that it runs.
+    pub fn codec(&self) -> &Codec {
+        &self.codec
+    }
+
+    /// Fails, without running anything, where [`run`](Self::run) would refuse this channel.
+    pub fn check(&self, noise: Noise) -> Result<()> {
+        noise.channel(self.codec.rate(), 0).map(drop)
+    }
+
+    /// Measures one point.
+    pub fn run(&self, noise: Noise) -> Result<Point> {
+        self.run_with(noise, |_| ControlFlow::Continue(()))
+    }
+
+    /// Like [`run`](Self::run), showing the point after each trial to `watch`, which may end it.
+    pub fn run_with(
+        &self,
+        noise: Noise,
+        mut watch: impl FnMut(&Point) -> ControlFlow<()>,
+    ) -> Result<Point> {
+        let next_trial = &AtomicU64::new(0);
+        let mut point = Point {
+            noise,
+            tally: Tally::default(),
+        };
+        thread::scope(|scope| {
+            // The workers stop when the receiver is dropped.
+            let (sender, results) = sync_channel(self.threads);
+            for _ in 0..self.trials().min(self.threads as u64) {
+                let sender = sender.clone();
+                let work = move || {
+                    if let Err(error) = self.work(noise, next_trial, &sender) {
+                        let _ = sender.send(Err(error));
+                    }
+                };
+                let spawned = thread::Builder::new().spawn_scoped(scope, work);
+                spawned.map_err(|cause| Error::io("cannot start a thread", cause))?;
+            }
+            drop(sender);
+
+            let (mut early, mut due) = (BTreeMap::new(), 0);
+            for result in results {
+                early.extend([result?]);
+                while let Some(tally) = early.remove(&due) {
+                    due += 1;
+                    point.tally += tally;
+                    if watch(&point).is_break() || point.errors() >= self.errors {
+                        return Ok(point);
+                    }
+                }
+            }
+            Ok(point)
+        })
+    }
+
+    fn trials(&self) -> u64 {
+        self.bits.div_ceil(self.plan.trial_bits())
+    }
+
+    fn work(
+        &self,
+        noise: Noise,
+        next_trial: &AtomicU64,
+        results: &SyncSender<Result<(u64, Tally)>>,
+    ) -> Result<()> {
+        let mut bench = Bench::new(&self.codec, self.plan)?;
+        let trials = std::iter::repeat_with(|| next_trial.fetch_add(1, Relaxed));
+        for trial in trials.take_while(|trial| *trial < self.trials()) {
+            let size = self.plan.trial_bits();
+            let bits = size.min(self.bits - trial * size);
+            let tally = bench.run(noise, self.seed, trial, bits as usize)?;
+            if results.send(Ok((trial, tally))).is_err() {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,90 @@
+//! The counts of trials, and the confidence interval that they give.
+
+use std::ops::{AddAssign, Range};
+
+use serde::{Deserialize, Serialize};
+use statrs::function::beta::beta_reg;
+use statrs::function::gamma::gamma_lr;
+
+/// Of the true rate lying beyond either end of the interval.
+const TAIL_PROBABILITY: f64 = 0.025;
+/// Beyond this many errors, or right bits, the normal interval is as good as the exact one.
+const MANY: f64 = 10_000.0;
+
+/// Whole numbers only, so that the order of adding cannot matter.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+pub(super) struct Tally {
+    pub(super) bits: u64,
+    pub(super) errors: u64,
+    /// Stretches so long that the errors of one tell nothing of the next.
+    pub(super) stretches: u64,
+    /// The sum of the squares of their errors.
+    pub(super) squares: u64,
+}
+
+impl AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.bits += other.bits;
+        self.errors += other.errors;
+        self.stretches += other.stretches;
+        self.squares = self.squares.saturating_add(other.squares);
+    }
+}
+
+impl Tally {
+    pub(super) fn of_stretch(bits: u64, errors: u64) -> Self {
+        Self {
+            bits,
+            errors,
+            stretches: 1,
+            squares: errors * errors,
+        }
+    }
+
+    pub(super) fn rate(&self) -> f64 {
+        self.errors as f64 / self.bits.max(1) as f64
+    }
+
+    /// How many times more the count of errors varies than it would if they were independent.
+    fn clustering(&self) -> f64 {
+        let (errors, stretches) = (self.errors as f64, self.stretches as f64);
+        let scatter = self.squares as f64 - errors * errors / stretches;
+        let variance = scatter * stretches / (stretches - 1.0);
+        // With no errors, or one stretch, this is 0/0, which `max` passes over.
+        (variance / (errors * (1.0 - self.rate()))).max(1.0)
+    }
+
+    /// The Clopper–Pearson interval, on counts divided by the clustering.
+    pub(super) fn interval(&self) -> Range<f64> {
+        let clustering = self.clustering();
+        let wrong = self.errors as f64 / clustering;
+        let right = (self.bits - self.errors) as f64 / clustering;
+        if wrong.min(right) > MANY {
+            let rate = self.rate();
+            let margin = 1.96 * (rate * (1.0 - rate) / (wrong + right)).sqrt();
+            return rate - margin..rate + margin;
+        }
+        let low = beta_quantile(wrong, right + 1.0, TAIL_PROBABILITY);
+        low..beta_quantile(wrong + 1.0, right, 1.0 - TAIL_PROBABILITY)
+    }
+}
+
+fn beta_quantile(a: f64, b: f64, probability: f64) -> f64 {
+    if a == 0.0 || b == 0.0 {
+        return a.min(1.0).ceil();
+    }
+    // The incomplete beta function loses its precision where the gamma function takes over.
+    let below = |x: f64| match b > 1e7 {
+        true => gamma_lr(a, -(-x).ln_1p() * (b + (a - 1.0) / 2.0)),
+        false => beta_reg(a, b, x),
+    };
+    let (mut low, mut high) = (-100f64, 0.0);
+    for _ in 0..50 {
+        let middle = low.midpoint(high);
+        match below(middle.exp()) < probability {
+            true => low = middle,
+            false => high = middle,
+        }
+    }
+    low.exp()
+}
