@@ -127,3 +127,21 @@ fn a_late_start_leaves_zeros_and_a_cut_end_is_noticed() {
     let got = run.says("the recording is cut").stdout;
     assert!(got.len() > 13_000 && sent.starts_with(&got));
 }
+
+#[test]
+fn a_lost_last_frame_leaves_zeros_too() {
+    let folder = Folder::new();
+    let sent = random_bytes(100 * 1024, 7);
+    folder.write("sent", &sent);
+    folder.ok(&format!("tx sent -o a.cf32 {THRESHOLD}"));
+    let mut signal = folder.read("a.cf32");
+    // 64 samples to a byte: this lies inside the last payload.
+    let damage = signal.len() - 300 * 64 * 8;
+    signal[damage..][..20 * 64 * 8].fill(0);
+    folder.write("a.cf32", signal);
+    folder
+        .run(&format!("rx a.cf32 -o got {THRESHOLD}"))
+        .exits(3)
+        .says("101376-102399");
+    assert!(folder.read("got") == [&sent[..99 * 1024], &[0; 1024]].concat());
+}

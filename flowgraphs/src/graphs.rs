@@ -86,7 +86,7 @@ pub fn link(
 
 fn attach<T: Item>(graph: &mut Flowgraph, block: BlockId, sinks: Sinks<T>) -> Result<()> {
     for sink in sinks {
-        let sink = graph.add(sink.into_block());
+        let sink = graph.add(sink.into_block().after(block));
         graph.stream_dyn(block, "output", sink, "input")?;
     }
     Ok(())

@@ -7,6 +7,7 @@ use futuresdr::runtime::dev::prelude::{
     DefaultCpuReader, DefaultCpuWriter, MessageOutputs, Tag, WorkIo,
 };
 
+use super::monitor::Seat;
 use super::reporter::Reporter;
 use super::tags::{Piece, TagReader};
 use super::{BUFFER_BYTES, items_in};
@@ -159,6 +160,9 @@ impl<I: Item, O: Item> futuresdr::runtime::dev::Kernel for KernelBlock<I, O> {
             return Ok(());
         }
         if self.flushed {
+            let left = self.stage.tags.iter();
+            let events = left.filter_map(|(_, tag)| Event::from_tag(tag).cloned());
+            Seat::with(|seat| seat.monitor.keep_last_events(seat.block, events.collect()));
             io.finished = true;
             return Ok(());
         }

@@ -24,6 +24,8 @@ pub struct Monitor(Arc<Shared>);
 #[derive(Default)]
 struct Shared {
     counters: Mutex<BTreeMap<usize, Counters>>,
+    /// For each block, the events after its last item, which had no item to travel on.
+    last_events: Mutex<BTreeMap<usize, Vec<Event>>>,
     listeners: Mutex<Vec<Listener>>,
     failure: Mutex<Option<Error>>,
     stopped: AtomicBool,
@@ -79,6 +81,17 @@ impl Monitor {
 
     pub(super) fn store(&self, block: usize, counters: Counters) {
         lock(&self.0.counters).insert(block, counters);
+    }
+
+    pub(super) fn keep_last_events(&self, block: usize, events: Vec<Event>) {
+        lock(&self.0.last_events).insert(block, events);
+    }
+
+    pub(super) fn last_events(&self, block: usize) -> Vec<Event> {
+        lock(&self.0.last_events)
+            .get(&block)
+            .cloned()
+            .unwrap_or_default()
     }
 
     pub(super) fn announce(&self, event: &Event) {

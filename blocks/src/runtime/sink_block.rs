@@ -1,10 +1,12 @@
 //! The adapter that makes a block of any sink.
 
+use futuresdr::runtime::BlockId;
 use futuresdr::runtime::dev::prelude::{
     Block, BlockMeta, BufferReader, CpuBufferReader, DefaultCpuReader, MessageOutputs, WorkIo,
 };
 
 use super::failure::guard;
+use super::monitor::Seat;
 use super::reporter::Reporter;
 use super::tags::{Piece, TagReader};
 use crate::{Counters, Event, Item, Sink};
@@ -19,6 +21,7 @@ pub struct SinkBlock<T: Item> {
     sink: Box<dyn Sink<Item = T>>,
     reporter: Reporter,
     tag_reader: TagReader,
+    upstream: Option<BlockId>,
 }
 
 impl<T: Item> SinkBlock<T> {
@@ -28,7 +31,16 @@ impl<T: Item> SinkBlock<T> {
             sink: Box::new(sink),
             reporter: Reporter::new::<S>(),
             tag_reader: TagReader::default(),
+            upstream: None,
         }
+    }
+
+    /// Names the kernel block that feeds it. A tag needs an item to travel on; with this, and under
+    /// a [`Monitor`](super::Monitor), the sink also hears of the events after the last item, such
+    /// as a lost last frame.
+    pub fn after(mut self, upstream: BlockId) -> Self {
+        self.upstream = Some(upstream);
+        self
     }
 
     /// The sink's counters.
@@ -52,6 +64,10 @@ impl<T: Item> SinkBlock<T> {
         }
         // A failure elsewhere also ends the input, and that output is not complete.
         if ended && !self.reporter.has_failed() {
+            let last_events = |block: BlockId| Seat::with(|seat| seat.monitor.last_events(block.0));
+            for event in self.upstream.and_then(last_events).unwrap_or_default() {
+                self.sink.event(&event)?;
+            }
             self.sink.finish()?;
         }
         Ok(ended)
