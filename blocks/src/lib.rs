@@ -31,6 +31,8 @@ pub mod simd;
 
 pub mod sync;
 
+pub mod table;
+
 mod error;
 mod stream;
 #[cfg(test)]

@@ -7,7 +7,9 @@ mod branches;
 mod code;
 mod encoder;
 mod feeder;
+mod guarded;
 mod planes;
+mod search;
 #[cfg(test)]
 mod tests;
 mod threshold;
@@ -15,4 +17,5 @@ mod voting;
 
 pub use code::Code;
 pub use encoder::{Encoder, PackedEncoder};
+pub use guarded::GuardedDecoder;
 pub use threshold::{PackedThresholdDecoder, ThresholdDecoder};

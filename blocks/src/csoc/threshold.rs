@@ -136,8 +136,25 @@ impl Engine for Decoding {
     }
 
     fn end(&mut self, bits: u64, form: Form, output: &mut Output<u8>) -> u64 {
-        let (n, k) = self.ratio();
-        let (n, k, tail) = (n as u64, k as u64, self.code.memory() as u64);
+        self.last_bit = decoded_length(&self.code, bits, form, output);
+        self.last_bit
+    }
+
+    fn clear(&mut self) {
+        self.planes.clear();
+        self.before_start = self.planes.history;
+        (self.decided_bits, self.last_bit) = (0, u64::MAX);
+    }
+
+    fn count(&self, counters: &mut Counters) {
+        counters.add("corrected_bits", self.corrected_bits);
+    }
+}
+
+/// The bits that a stream of `bits` symbols decodes to, with a warning if any are dropped.
+pub(super) fn decoded_length(code: &Code, bits: u64, form: Form, output: &mut Output<u8>) -> u64 {
+        let (n, k) = (code.symbols(), code.information_bits());
+        let (n, k, tail) = (n as u64, k as u64, code.memory() as u64);
         let unit = if form == Form::Packed { 8 } else { 1 };
         let (miniblocks, spare) = (bits / n, bits % n);
         if bits > 0 && miniblocks < tail {
@@ -151,17 +168,5 @@ impl Engine for Decoding {
                 "the stream ends with {spare} of a miniblock's {n} symbols, which were dropped"
             )));
         }
-        self.last_bit = miniblocks.saturating_sub(tail) * k / unit * unit;
-        self.last_bit
-    }
-
-    fn clear(&mut self) {
-        self.planes.clear();
-        self.before_start = self.planes.history;
-        (self.decided_bits, self.last_bit) = (0, u64::MAX);
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        counters.add("corrected_bits", self.corrected_bits);
-    }
+miniblocks.saturating_sub(tail) * k / unit * unit
 }

@@ -56,6 +56,27 @@ pub enum Event {
         frames: u64,
     },
 
+    /// The guarded decoder passed the next bits as received: it cannot locate their errors.
+    #[non_exhaustive]
+    Uncorrectable {
+        /// How many bits are in doubt.
+        bits: usize,
+    },
+
+    /// The guarded decoder located only some of the errors in the next bits.
+    #[non_exhaustive]
+    PartlyCorrected {
+        /// How many bits are in doubt.
+        bits: usize,
+    },
+
+    /// The table decoder found errors in the next block, and did not correct them.
+    #[non_exhaustive]
+    DetectedError {
+        /// How many bits are in doubt.
+        bits: usize,
+    },
+
     /// Something that the user should hear of, though the stream goes on.
     Warning(String),
 }
