@@ -2,6 +2,7 @@
 
 mod ber;
 mod codec;
+mod decoders;
 mod failures;
 mod link;
 mod recordings;

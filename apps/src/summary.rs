@@ -76,6 +76,19 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
     );
     listing(
         report,
+        "stretches",
+        &[
+            ("uncorrectable_stretches", "uncorrectable"),
+            ("partly_corrected_stretches", "partly corrected"),
+        ],
+    );
+    listing(
+        report,
+        "blocks",
+        &[("detected_errors", "with detected errors, left uncorrected")],
+    );
+    listing(
+        report,
         "frames",
         &[("frames_ok", "ok"), ("frames_lost", "lost")],
     );

@@ -10,7 +10,7 @@ use crate::outcome::Outcome;
 #[derive(Args)]
 #[command(next_help_heading = "Code")]
 pub(crate) struct CodeArgs {
-    /// A name from `fecflow list`, or taps such as csoc:0,1,7/0,3,8
+    /// A name from `fecflow list`, or a definition such as csoc:0,1,7/0,3,8 or block:5,7/3
     #[arg(long, required_unless_present = "profile", conflicts_with = "profile")]
     code: Option<String>,
     /// Use the code, interleaver and burst parity of this profile
@@ -19,6 +19,9 @@ pub(crate) struct CodeArgs {
     /// One of the code's decoders in `fecflow list`; by default its first
     #[arg(long)]
     decoder: Option<String>,
+    /// The most errors that the table decoder corrects in a block; it tags the rest as detected
+    #[arg(long, value_name = "ERRORS")]
+    depth: Option<usize>,
 }
 
 impl CodeArgs {
@@ -28,6 +31,7 @@ impl CodeArgs {
             None => Profile::for_code(self.code.as_deref().unwrap_or_default()),
         };
         profile.code.decoder = self.decoder.clone().or(profile.code.decoder);
+        profile.code.depth = self.depth.or(profile.code.depth);
         Ok(profile)
     }
 }

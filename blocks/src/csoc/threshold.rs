@@ -153,20 +153,20 @@ impl Engine for Decoding {
 
 /// The bits that a stream of `bits` symbols decodes to, with a warning if any are dropped.
 pub(super) fn decoded_length(code: &Code, bits: u64, form: Form, output: &mut Output<u8>) -> u64 {
-        let (n, k) = (code.symbols(), code.information_bits());
-        let (n, k, tail) = (n as u64, k as u64, code.memory() as u64);
-        let unit = if form == Form::Packed { 8 } else { 1 };
-        let (miniblocks, spare) = (bits / n, bits % n);
-        if bits > 0 && miniblocks < tail {
-            output.mark(Event::Warning(format!(
-                "the stream has {bits} symbols, fewer than the code's tail of {}: \
+    let (n, k) = (code.symbols(), code.information_bits());
+    let (n, k, tail) = (n as u64, k as u64, code.memory() as u64);
+    let unit = if form == Form::Packed { 8 } else { 1 };
+    let (miniblocks, spare) = (bits / n, bits % n);
+    if bits > 0 && miniblocks < tail {
+        output.mark(Event::Warning(format!(
+            "the stream has {bits} symbols, fewer than the code's tail of {}: \
                  nothing was decoded",
-                tail * n
-            )));
-        } else if spare >= unit {
-            output.mark(Event::Warning(format!(
-                "the stream ends with {spare} of a miniblock's {n} symbols, which were dropped"
-            )));
-        }
-miniblocks.saturating_sub(tail) * k / unit * unit
+            tail * n
+        )));
+    } else if spare >= unit {
+        output.mark(Event::Warning(format!(
+            "the stream ends with {spare} of a miniblock's {n} symbols, which were dropped"
+        )));
+    }
+    miniblocks.saturating_sub(tail) * k / unit * unit
 }

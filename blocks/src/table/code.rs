@@ -57,7 +57,9 @@ impl Code {
         }
         let n = generators.len();
         let memory = generators.iter().fold(0, |m, g| m.max(g.ilog2())) as usize;
-        let syndrome_bits = (n - 1).saturating_mul(information_bits).saturating_add(n * memory);
+        let syndrome_bits = (n - 1)
+            .saturating_mul(information_bits)
+            .saturating_add(n * memory);
         if syndrome_bits > Self::MAX_SYNDROME_BITS {
             return Err(Error::parameter(format!(
                 "the table would be too large: the syndrome has {syndrome_bits} bits, and the \

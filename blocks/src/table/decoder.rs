@@ -18,7 +18,11 @@ struct Leader {
 
 /// Finds the leaders of all syndromes, each weight from the one before.
 fn leaders(code: &Code) -> Arc<[Leader]> {
-    let unreached = Leader { information: 0, weight: u8::MAX, support: 0 };
+    let unreached = Leader {
+        information: 0,
+        weight: u8::MAX,
+        support: 0,
+    };
     let mut table = vec![unreached; 1 << (code.symbols() - code.information_bits())];
     table[0].weight = 0;
     for weight in 1..=code.symbols() as u8 {

@@ -49,10 +49,15 @@ pub(super) fn phase_check(rows: &[u64], columns: &[Column]) -> u64 {
     let symbols = columns.len();
     let check_of = |bit: usize| {
         let terms = columns.iter().enumerate();
-        terms.map(|(at, c)| u64::from(c.syndrome >> bit & 1) << at).sum()
+        terms
+            .map(|(at, c)| u64::from(c.syndrome >> bit & 1) << at)
+            .sum()
     };
     let basis: Vec<u64> = (0..symbols - rows.len()).map(check_of).collect();
-    let holds = |check: u64| rows.iter().all(|row| (row & check).count_ones().is_multiple_of(2));
+    let holds = |check: u64| {
+        rows.iter()
+            .all(|row| (row & check).count_ones().is_multiple_of(2))
+    };
     let (mut best, mut best_cost) = (0, (usize::MAX, true, 0));
     for check in sums(&basis) {
         let weight = check.count_ones();

@@ -27,19 +27,34 @@ fn four_errors_are_always_detected_only_at_depth_0() {
     let undetected = |depth| {
         let mut decoder = TableDecoder::new(&code("block-10-3")).depth(depth);
         let words = (0..1024usize).filter(|word| word.count_ones() == 4);
-        words.filter(|word| whole_output(&mut decoder, &bits(*word, 10)).events.is_empty()).count()
+        words
+            .filter(|word| {
+                whole_output(&mut decoder, &bits(*word, 10))
+                    .events
+                    .is_empty()
+            })
+            .count()
     };
     assert_eq!((undetected(0), undetected(3)), (0, 149));
 }
 
 #[test]
 fn the_top_bit_of_a_generator_is_its_first_tap() {
-    assert_eq!(Encoder::new(&code("block:15,3/1")).run(&[1]), [1, 0, 1, 0, 0, 1, 1, 1]);
+    assert_eq!(
+        Encoder::new(&code("block:15,3/1")).run(&[1]),
+        [1, 0, 1, 0, 0, 1, 1, 1]
+    );
 }
 
 #[test]
 fn every_word_decodes_to_its_one_nearest_codeword() {
-    for text in ["block-10-3", "block:15,17/4", "block:5,7,7/2", "block:2,3/5", "block:1,1/2"] {
+    for text in [
+        "block-10-3",
+        "block:15,17/4",
+        "block:5,7,7/2",
+        "block:2,3/5",
+        "block:1,1/2",
+    ] {
         let code = code(text);
         let (k, n) = (code.information_bits(), code.symbols());
         let encode = |message| Encoder::new(&code).run(&bits(message, k));
@@ -47,12 +62,17 @@ fn every_word_decodes_to_its_one_nearest_codeword() {
         for depth in [1, n] {
             let mut decoder = TableDecoder::new(&code).depth(depth);
             for word in (0..1 << n).map(|word| bits(word, n)) {
-                let distances = codewords.iter().map(|codeword| differences(codeword, &word));
+                let distances = codewords
+                    .iter()
+                    .map(|codeword| differences(codeword, &word));
                 let mut ranked: Vec<_> = distances.zip(0..).collect();
                 ranked.sort();
                 let output = whole_output(&mut decoder, &word);
                 if ranked[0].0 < ranked[1].0 && ranked[0].0 <= depth {
-                    assert_eq!((output.items, output.events), (bits(ranked[0].1, k), vec![]));
+                    assert_eq!(
+                        (output.items, output.events),
+                        (bits(ranked[0].1, k), vec![])
+                    );
                 } else {
                     assert_eq!(output.events, [(0, Event::DetectedError { bits: k })]);
                 }
@@ -81,7 +101,12 @@ fn bad_codes_are_refused() {
 
 #[test]
 fn the_synchronizer_finds_the_block_from_every_phase_and_polarity() {
-    for text in ["block-10-3", "block:15,17/6", "block:5,7,7/4", "block:171,133/8"] {
+    for text in [
+        "block-10-3",
+        "block:15,17/6",
+        "block:5,7,7/4",
+        "block:171,133/8",
+    ] {
         let code = code(text);
         let n = code.symbols();
         let clean = Encoder::new(&code).run(&random_bits(3000 * code.information_bits(), 1));
@@ -90,7 +115,10 @@ fn the_synchronizer_finds_the_block_from_every_phase_and_polarity() {
         for (skip, invert) in (0..n).flat_map(|skip| [(skip, 0), (skip, 1)]) {
             let received: Vec<_> = noisy[skip..].iter().map(|bit| bit ^ invert).collect();
             let aligned = sync.run(&received);
-            assert!(aligned.ends_with(&noisy[500 * n..]), "{text} {skip} {invert}");
+            assert!(
+                aligned.ends_with(&noisy[500 * n..]),
+                "{text} {skip} {invert}"
+            );
         }
         assert_eq!(sync.counters().count("branch_losses"), Some(0), "{text}");
     }

@@ -1,7 +1,7 @@
 //! Self-orthogonal codes.
 
 use fecflow_blocks::csoc::{
-    Code, Encoder, PackedEncoder, PackedThresholdDecoder, ThresholdDecoder,
+    Code, Encoder, GuardedDecoder, PackedEncoder, PackedThresholdDecoder, ThresholdDecoder,
 };
 use fecflow_blocks::sync::Checks;
 use fecflow_blocks::{BoxKernel, Kernel};
@@ -9,17 +9,23 @@ use fecflow_blocks::{BoxKernel, Kernel};
 use super::family::{CodeListing, Decoder, Family, choose_decoder};
 use crate::{Result, profile};
 
-const DECODERS: &[&str] = &["threshold", "definite"];
+const DECODERS: &[&str] = &["threshold", "definite", "guarded"];
 
 struct SelfOrthogonal {
     code: Code,
     decoder: &'static str,
+    /// Made once, so that all decoders share a table.
+    guarded: Option<GuardedDecoder>,
 }
 
 pub(super) fn select(spec: &profile::Code) -> Result<Box<dyn Family>> {
+    let code = spec.name.parse()?;
+    let decoder = choose_decoder(spec, DECODERS)?;
+    let guarded = (decoder == "guarded").then(|| GuardedDecoder::new(&code));
     Ok(Box::new(SelfOrthogonal {
-        code: spec.name.parse()?,
-        decoder: choose_decoder(spec, DECODERS)?,
+        guarded: guarded.transpose()?,
+        code,
+        decoder,
     }))
 }
 
@@ -27,6 +33,8 @@ pub(super) fn list() -> Vec<CodeListing> {
     let describe = |name: &str| {
         let code: Code = name.parse().ok()?;
         let (k, n) = (code.information_bits(), code.symbols());
+        let mut decoders = DECODERS.to_vec();
+        decoders.retain(|name| *name != "guarded" || GuardedDecoder::supports(&code));
         Some(CodeListing {
             name: name.to_owned(),
             summary: format!(
@@ -34,7 +42,7 @@ pub(super) fn list() -> Vec<CodeListing> {
                 code.checks(),
                 code.memory()
             ),
-            decoders: DECODERS.to_vec(),
+            decoders,
         })
     };
     Code::names().filter_map(describe).collect()
@@ -54,6 +62,9 @@ impl Family for SelfOrthogonal {
     }
 
     fn decoder(&self) -> Result<Decoder> {
+        if let Some(guarded) = &self.guarded {
+            return Ok(Decoder::Hard(guarded.clone().boxed()));
+        }
         Ok(Decoder::Hard(match self.decoder {
             "definite" => ThresholdDecoder::definite(&self.code).boxed(),
             _ => ThresholdDecoder::new(&self.code).boxed(),

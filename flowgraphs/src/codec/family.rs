@@ -6,7 +6,7 @@ use fecflow_blocks::modem::{Quantizer, Slicer};
 use fecflow_blocks::sync::Checks;
 use fecflow_blocks::{BoxKernel, Kernel, Symbol};
 
-use super::{csoc, uncoded};
+use super::{block, csoc, uncoded};
 use crate::{Error, Result, profile};
 
 /// One code of a family, with its chosen decoder.
@@ -77,12 +77,19 @@ pub struct CodeListing {
 }
 
 pub(super) fn list() -> Vec<CodeListing> {
-    [csoc::list(), uncoded::list()].concat()
+    [csoc::list(), block::list(), uncoded::list()].concat()
 }
 
 pub(super) fn select(code: &profile::Code) -> Result<Box<dyn Family>> {
     let family = code.name.split(['-', ':']).next().unwrap_or_default();
+    if code.depth.is_some() && family != "block" {
+        return Err(Error::parameter(format!(
+            "a depth of correction is for the table decoder, which {} lacks; leave it out",
+            code.name
+        )));
+    }
     match family {
+        "block" => block::select(code),
         "csoc" => csoc::select(code),
         "none" if code.name == family => uncoded::select(code),
         _ => Err(Error::parameter(format!(

@@ -1,5 +1,6 @@
 //! The inner code of a profile, as kernels.
 
+mod block;
 mod csoc;
 mod family;
 mod sync;

@@ -25,7 +25,7 @@ macro_rules! built_in {
 }
 
 /// The default comes first.
-const BUILT_IN: &[(&str, &str)] = built_in!["threshold", "ax25", "ax25-plain"];
+const BUILT_IN: &[(&str, &str)] = built_in!["threshold", "guarded", "short", "ax25", "ax25-plain"];
 
 /// A link: its modem, code, synchronizer and framing. It is stored as TOML, one table per field.
 ///

@@ -31,6 +31,8 @@ pub struct Code {
     pub name: String,
     /// As `--decoder` takes it; by default, the code's first decoder.
     pub decoder: Option<String>,
+    /// The most errors that the table decoder corrects in a block; by default, all that it can.
+    pub depth: Option<usize>,
 }
 
 impl Code {
@@ -39,6 +41,7 @@ impl Code {
         Self {
             name: name.to_owned(),
             decoder: None,
+            depth: None,
         }
     }
 }

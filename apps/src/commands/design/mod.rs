@@ -1,5 +1,7 @@
 //! `fecflow design`: parameters from requirements.
 
+mod code;
+
 use clap::{Args, Subcommand};
 
 use crate::outcome::Outcome;
@@ -13,10 +15,14 @@ pub(crate) struct Design {
 }
 
 #[derive(Subcommand)]
-enum Subject {}
+enum Subject {
+    Code(code::DesignCode),
+}
 
 impl Design {
     pub(crate) fn run(self) -> Outcome {
-        match self.subject {}
+        match self.subject {
+            Subject::Code(code) => code.run(),
+        }
     }
 }

@@ -14,7 +14,7 @@ use stream::Guarding;
 
 /// Coded bits to information bits, correcting only where the syndrome can be believed.
 ///
-/// A *stretch* is a run of failed checks that m clean miniblocks end. Each is classed:
+/// A *stretch* is a run of failed checks, ended by about m clean miniblocks. Each is classed:
 ///
 /// | Class | Syndrome | Action |
 /// |---|---|---|
@@ -67,9 +67,10 @@ impl GuardedDecoder {
         self.patterns().burst
     }
 
-    /// After this many clean symbols, whatever came before has no effect: (3m + 1)·n.
+    /// After this many clean symbols, whatever came before has no effect.
     pub fn recovery_length(&self) -> usize {
-        (3 * self.patterns().gap + 1) * self.patterns().code.symbols()
+        let Patterns { code, gap, .. } = self.patterns();
+        (code.memory() + gap + 1) * code.symbols()
     }
 
     fn patterns(&self) -> &Patterns {

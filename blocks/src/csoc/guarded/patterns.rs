@@ -78,7 +78,7 @@ impl Patterns {
         };
         let mut table = Self {
             code: code.clone(),
-            gap: code.memory().max(1),
+            gap: gap_of(code),
             burst: 0,
             reach,
             units: (0..k + parities).map(unit).collect(),
@@ -194,4 +194,21 @@ pub(super) fn checks_of(code: &Code, branch: usize) -> impl Iterator<Item = usiz
         let taps = code.taps(branch, parity).iter();
         taps.map(move |tap| tap * parities + parity)
     })
+}
+
+/// The longest step between two failed checks of one error, or of two that share a check.
+fn gap_of(code: &Code) -> usize {
+    let (mut first_step, mut last_step) = (0, 0);
+    for branch in 0..code.information_bits() {
+        let mut times: Vec<_> = checks_of(code, branch)
+            .map(|at| at / code.parity_bits())
+            .collect();
+        times.sort_unstable();
+        // With under three checks, two errors cannot be corrected anyway.
+        if let [first, second, _, ..] = times[..] {
+            first_step = first_step.max(second - first);
+            last_step = last_step.max(times[times.len() - 1] - times[times.len() - 2]);
+        }
+    }
+    code.memory().max(first_step + last_step).max(1)
 }

@@ -200,12 +200,15 @@ impl Engine for Guarding {
         let planes = &mut self.planes;
         let groups = packed.len() / self.coded_branches.group_bytes();
         let newest = planes.make_room(groups);
-        self.coded_branches.split(packed, &mut planes.words[newest..]);
+        self.coded_branches
+            .split(packed, &mut planes.words[newest..]);
         planes.encode::<true>(groups);
         planes.oldest += groups;
         let (information, syndrome) = planes.words[newest..].split_at(k * planes.stride);
-        self.information_branches.merge(information, groups, &mut self.information);
-        self.parity_branches.merge(syndrome, groups, &mut self.syndrome);
+        self.information_branches
+            .merge(information, groups, &mut self.information);
+        self.parity_branches
+            .merge(syndrome, groups, &mut self.syndrome);
 
         if let Some((end, _)) = self.progress.end {
             self.settle_tail(end.saturating_sub(self.progress.given / k as u64) as usize);

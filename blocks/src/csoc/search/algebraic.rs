@@ -32,7 +32,9 @@ pub(super) fn rulers(sizes: &[usize]) -> Vec<Ruler> {
                 let sets = factors.filter_map(|factor| circle.cut(factor, divisor, sizes));
                 if let Some(set) = sets.min_by_key(|set| longest(set)) {
                     gave = true;
-                    best = best.filter(|best| longest(best) <= longest(&set)).or(Some(set));
+                    best = best
+                        .filter(|best| longest(best) <= longest(&set))
+                        .or(Some(set));
                 }
             }
         }
@@ -53,7 +55,9 @@ fn circles(q: usize) -> impl Iterator<Item = Circle> {
     let small = q <= LARGEST_FIELD;
     let bose = small.then(|| from_recurrence(q, 2, q * q - 1, 1, q));
     let singer = small.then(|| from_recurrence(q, 3, q * q + q + 1, 0, q + 1));
-    [ruzsa(q), bose.flatten(), singer.flatten()].into_iter().flatten()
+    [ruzsa(q), bose.flatten(), singer.flatten()]
+        .into_iter()
+        .flatten()
 }
 
 /// The marks q·i + (q − 1)·gⁱ, for a primitive root g.
@@ -61,12 +65,23 @@ fn ruzsa(q: usize) -> Option<Circle> {
     let powers = |g: usize| std::iter::successors(Some(1), move |x| Some(x * g % q)).take(q - 1);
     let root = (2..q).find(|g| powers(*g).skip(1).all(|power| power != 1))?;
     let modulus = q * (q - 1);
-    let marks = powers(root).enumerate().map(|(i, power)| (q * i + (q - 1) * power) % modulus);
-    Some(Circle { modulus, marks: marks.collect() })
+    let marks = powers(root)
+        .enumerate()
+        .map(|(i, power)| (q * i + (q - 1) * power) % modulus);
+    Some(Circle {
+        modulus,
+        marks: marks.collect(),
+    })
 }
 
 /// The places of `value` in the first linear recurrence modulo q for which they form a circle.
-fn from_recurrence(q: usize, order: u32, modulus: usize, value: usize, size: usize) -> Option<Circle> {
+fn from_recurrence(
+    q: usize,
+    order: u32,
+    modulus: usize,
+    value: usize,
+    size: usize,
+) -> Option<Circle> {
     let circle = |number: usize| {
         let weights = [number % q, number / q % q, number / q / q];
         let next = |x: &[usize; 3]| {
@@ -81,7 +96,9 @@ fn from_recurrence(q: usize, order: u32, modulus: usize, value: usize, size: usi
     // A prime stride visits every recurrence, and does not dwell on a poor last weight.
     let count = q.pow(order);
     let numbers = (1..count).map(|index| (index as u64 * 1_000_003 % count as u64) as usize);
-    numbers.map(circle).find(|circle| circle.marks.len() == size && circle.is_ruler())
+    numbers
+        .map(circle)
+        .find(|circle| circle.marks.len() == size && circle.is_ruler())
 }
 
 impl Circle {
@@ -89,7 +106,8 @@ impl Circle {
         let mut seen = vec![false; self.modulus];
         self.marks.iter().all(|a| {
             let mut others = self.marks.iter().filter(|b| *b != a);
-            others.all(|b| !std::mem::replace(&mut seen[(a + self.modulus - b) % self.modulus], true))
+            others
+                .all(|b| !std::mem::replace(&mut seen[(a + self.modulus - b) % self.modulus], true))
         })
     }
 
@@ -107,14 +125,19 @@ impl Circle {
             let count = part.len();
             part.extend_from_within(..);
             part[count..].iter_mut().for_each(|mark| *mark += around);
-            let arc = part.windows(size).min_by_key(|arc| arc[size - 1] - arc[0])?;
+            let arc = part
+                .windows(size)
+                .min_by_key(|arc| arc[size - 1] - arc[0])?;
             Some(arc.iter().map(|mark| mark - arc[0]).collect())
         };
         let large = parts.into_iter().filter(|part| part.len() >= size);
         let mut rulers: Vec<Ruler> = large.filter_map(shortest_arc).collect();
         rulers.sort_by_key(super::length);
         rulers.truncate(sizes.len());
-        rulers.iter_mut().zip(sizes).for_each(|(ruler, size)| ruler.truncate(*size));
+        rulers
+            .iter_mut()
+            .zip(sizes)
+            .for_each(|(ruler, size)| ruler.truncate(*size));
         (rulers.len() == sizes.len()).then_some(rulers)
     }
 }

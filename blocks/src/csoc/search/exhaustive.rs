@@ -14,7 +14,12 @@ struct Search<'a> {
 
 pub(super) fn shorten(ruler: &mut Ruler) {
     if (2..=MOST_MARKS).contains(&ruler.len()) && length(ruler) < u128::BITS as usize {
-        Search { best: ruler, marks: vec![0], effort: EFFORT }.extend(0, 0, 0);
+        Search {
+            best: ruler,
+            marks: vec![0],
+            effort: EFFORT,
+        }
+        .extend(0, 0, 0);
     }
 }
 

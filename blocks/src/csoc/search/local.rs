@@ -51,7 +51,9 @@ impl Search {
     }
 
     fn set_mark(&mut self, others: &[usize], mark: usize, used: bool) {
-        others.iter().for_each(|other| self.used[mark.abs_diff(*other)] = used);
+        others
+            .iter()
+            .for_each(|other| self.used[mark.abs_diff(*other)] = used);
     }
 
     fn remove(&mut self, ruler: &mut Ruler) {
@@ -84,7 +86,14 @@ impl Search {
     }
 
     /// Adds inner marks, from those that lie `tried` places or more around from `start`.
-    fn fill(&mut self, ruler: &mut Ruler, size: usize, start: usize, tried: usize, deadline: usize) -> bool {
+    fn fill(
+        &mut self,
+        ruler: &mut Ruler,
+        size: usize,
+        start: usize,
+        tried: usize,
+        deadline: usize,
+    ) -> bool {
         if ruler.len() == size {
             return true;
         }

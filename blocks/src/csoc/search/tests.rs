@@ -2,7 +2,10 @@ use crate::csoc::Code;
 
 fn memory(k: usize, n: usize, checks: usize) -> usize {
     let code = Code::search(k, n, checks).unwrap();
-    assert_eq!((code.information_bits(), code.symbols(), code.checks()), (k, n, checks));
+    assert_eq!(
+        (code.information_bits(), code.symbols(), code.checks()),
+        (k, n, checks)
+    );
     code.memory()
 }
 
@@ -17,7 +20,10 @@ fn small_sets_are_the_optimal_difference_triangles() {
     assert_eq!([2, 3, 4, 5].map(|k| memory(k, k + 1, 3)), [7, 10, 12, 15]);
     assert_eq!([2, 3, 4].map(|k| memory(k, k + 1, 4)), [13, 19, 24]);
     assert_eq!([memory(63, 64, 1), memory(63, 64, 2)], [0, 63]);
-    assert_eq!([memory(1, 3, 3), memory(1, 3, 5), memory(1, 5, 5)], [1, 4, 1]);
+    assert_eq!(
+        [memory(1, 3, 3), memory(1, 3, 5), memory(1, 5, 5)],
+        [1, 4, 1]
+    );
 }
 
 #[test]
@@ -36,7 +42,15 @@ fn the_largest_request_is_met() {
 
 #[test]
 fn impossible_requests_are_refused() {
-    for (k, n, checks) in [(2, 5, 4), (0, 1, 2), (1, 1, 2), (64, 65, 2), (1, 2, 0), (1, 2, 65), (1, 4, 2)] {
+    for (k, n, checks) in [
+        (2, 5, 4),
+        (0, 1, 2),
+        (1, 1, 2),
+        (64, 65, 2),
+        (1, 2, 0),
+        (1, 2, 65),
+        (1, 4, 2),
+    ] {
         assert!(Code::search(k, n, checks).is_err(), "{k}/{n} {checks}");
     }
 }

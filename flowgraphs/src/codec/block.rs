@@ -1,0 +1,65 @@
+//! Terminated codes, and their table decoder.
+
+use std::sync::OnceLock;
+
+use fecflow_blocks::sync::Checks;
+use fecflow_blocks::table::{Code, Encoder, TableDecoder};
+use fecflow_blocks::{BoxKernel, Kernel};
+
+use super::family::{CodeListing, Decoder, Family, choose_decoder};
+use crate::{Result, profile};
+
+const DECODERS: &[&str] = &["table"];
+
+struct Terminated {
+    code: Code,
+    depth: usize,
+    /// Made once, so that all decoders share a table.
+    decoder: OnceLock<TableDecoder>,
+}
+
+pub(super) fn select(spec: &profile::Code) -> Result<Box<dyn Family>> {
+    let code = spec.name.parse()?;
+    choose_decoder(spec, DECODERS)?;
+    Ok(Box::new(Terminated {
+        code,
+        depth: spec.depth.unwrap_or(usize::MAX),
+        decoder: OnceLock::new(),
+    }))
+}
+
+pub(super) fn list() -> Vec<CodeListing> {
+    let describe = |name: &str| {
+        let code: Code = name.parse().ok()?;
+        let (k, n) = (code.information_bits(), code.symbols());
+        Some(CodeListing {
+            name: name.to_owned(),
+            summary: format!("rate {k}/{n}, terminated, distance {}", code.distance()),
+            decoders: DECODERS.to_vec(),
+        })
+    };
+    Code::names().filter_map(describe).collect()
+}
+
+impl Family for Terminated {
+    fn rate(&self) -> f64 {
+        self.code.rate()
+    }
+
+    fn decoder_name(&self) -> &'static str {
+        DECODERS[0]
+    }
+
+    fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
+        Ok(Encoder::new(&self.code).boxed())
+    }
+
+    fn decoder(&self) -> Result<Decoder> {
+        let decoder = self.decoder.get_or_init(|| TableDecoder::new(&self.code));
+        Ok(Decoder::Hard(decoder.clone().depth(self.depth).boxed()))
+    }
+
+    fn checks(&self) -> Option<Checks> {
+        Some((&self.code).into())
+    }
+}
