@@ -1,6 +1,7 @@
 //! End-to-end tests of the `fecflow` binary.
 
 mod ber;
+mod bursts;
 mod codec;
 mod decoders;
 mod failures;

@@ -76,6 +76,15 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
     );
     listing(
         report,
+        "bursts",
+        &[
+            ("bursts_correctable", "correctable"),
+            ("bursts_uncertain", "uncertain"),
+            ("bursts_uncorrectable", "uncorrectable"),
+        ],
+    );
+    listing(
+        report,
         "stretches",
         &[
             ("uncorrectable_stretches", "uncorrectable"),

@@ -14,11 +14,17 @@
 
 pub mod bits;
 
+pub mod burst;
+
 pub mod channel;
 
 pub mod csoc;
 
+pub mod diffuse;
+
 pub mod framing;
+
+pub mod interleave;
 
 pub mod io;
 

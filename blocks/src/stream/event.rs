@@ -38,6 +38,15 @@ pub enum Event {
         carrier: f64,
     },
 
+    /// The burst monitor has found a burst.
+    #[non_exhaustive]
+    Burst {
+        /// Whether it can be corrected.
+        verdict: crate::burst::Verdict,
+        /// How many column parities it made fail.
+        failed_columns: usize,
+    },
+
     /// The payload of a verified frame starts here.
     #[non_exhaustive]
     Frame {

@@ -83,6 +83,11 @@ impl Checks {
         self.symbols
     }
 
+    /// The offsets of each check, and whether their sum is odd.
+    pub(crate) fn sums(&self) -> impl Iterator<Item = (&[usize], bool)> {
+        self.list.iter().map(|c| (&c.offsets[..], c.expected))
+    }
+
     /// Whether an inverted stream can be told from an upright one: some check has odd weight.
     pub fn show_polarity(&self) -> bool {
         self.list.iter().any(Check::shows_polarity)

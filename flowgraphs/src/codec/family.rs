@@ -6,7 +6,7 @@ use fecflow_blocks::modem::{Quantizer, Slicer};
 use fecflow_blocks::sync::Checks;
 use fecflow_blocks::{BoxKernel, Kernel, Symbol};
 
-use super::{block, csoc, uncoded};
+use super::{block, csoc, diffuse, uncoded};
 use crate::{Error, Result, profile};
 
 /// One code of a family, with its chosen decoder.
@@ -77,7 +77,13 @@ pub struct CodeListing {
 }
 
 pub(super) fn list() -> Vec<CodeListing> {
-    [csoc::list(), block::list(), uncoded::list()].concat()
+    [
+        csoc::list(),
+        diffuse::list(),
+        block::list(),
+        uncoded::list(),
+    ]
+    .concat()
 }
 
 pub(super) fn select(code: &profile::Code) -> Result<Box<dyn Family>> {
@@ -91,6 +97,7 @@ pub(super) fn select(code: &profile::Code) -> Result<Box<dyn Family>> {
     match family {
         "block" => block::select(code),
         "csoc" => csoc::select(code),
+        "diffuse" => diffuse::select(code),
         "none" if code.name == family => uncoded::select(code),
         _ => Err(Error::parameter(format!(
             "there is no code {:?}; `fecflow list` shows the codes",

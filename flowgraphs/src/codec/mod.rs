@@ -1,7 +1,9 @@
 //! The inner code of a profile, as kernels.
 
 mod block;
+mod bursts;
 mod csoc;
+mod diffuse;
 mod family;
 mod sync;
 mod uncoded;
@@ -9,6 +11,7 @@ mod uncoded;
 use fecflow_blocks::bits::{Pack, Unpack};
 use fecflow_blocks::{BoxKernel, Kernel, Symbol};
 
+use bursts::BurstStages;
 pub use family::CodeListing;
 use family::Family;
 
@@ -30,6 +33,7 @@ use crate::{Profile, Result};
 pub struct Codec {
     code: Box<dyn Family>,
     sync: Synchronizer,
+    bursts: BurstStages,
 }
 
 impl Codec {
@@ -38,6 +42,7 @@ impl Codec {
         Ok(Self {
             code: family::select(&profile.code)?,
             sync: profile.sync.clone(),
+            bursts: BurstStages::new(profile)?,
         })
     }
 
@@ -48,7 +53,7 @@ impl Codec {
 
     /// Information bits per channel symbol, tails aside.
     pub fn rate(&self) -> f64 {
-        self.code.rate()
+        self.code.rate() * self.bursts.rate()
     }
 
     /// The decoder in use, as `--decoder` takes it.
@@ -58,25 +63,32 @@ impl Codec {
 
     /// Bits to channel bits.
     pub fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
-        sync::after_encoder(&self.sync, self.code.checks(), self.code.encoder()?)
+        let encoder = sync::after_encoder(&self.sync, self.code.checks(), self.code.encoder()?)?;
+        Ok(self.bursts.after_encoder(encoder))
     }
 
     /// Hard or soft symbols to bits, for a stream that starts where the encoder started.
     pub fn decoder<T: Symbol>(&self) -> Result<BoxKernel<T, u8>> {
         let decoder = self.code.decoder()?.taking();
-        sync::before_aligned_decoder(&self.sync, self.code.checks(), decoder)
+        let decoder = sync::before_aligned_decoder(&self.sync, self.code.checks(), decoder)?;
+        Ok(self.bursts.before_aligned_decoder(decoder))
     }
 
     /// Like [`decoder`](Self::decoder), for a stream joined anywhere and of either polarity.
     pub fn synchronized_decoder<T: Symbol>(&self) -> Result<BoxKernel<T, u8>> {
         let decoder = self.code.decoder()?.taking();
-        sync::before_decoder(&self.sync, self.code.checks(), decoder)
+        let (spec, checks) = (&self.sync, self.code.checks());
+        match self.bursts.is_empty() {
+            true => sync::before_decoder(spec, checks, decoder),
+            false => self.bursts.before_decoder(spec, checks, decoder),
+        }
     }
 
     /// [`encoder`](Self::encoder) on packed bytes.
     pub fn packed_encoder(&self) -> Result<BoxKernel<u8, u8>> {
+        let is_plain = self.bursts.is_empty() && !sync::marks_symbols(&self.sync);
         match self.code.packed_encoder() {
-            Some(encoder) if !sync::marks_symbols(&self.sync) => Ok(encoder),
+            Some(encoder) if is_plain => Ok(encoder),
             _ => Ok(Unpack::new()
                 .then(self.encoder()?)
                 .then(Pack::new())
@@ -86,8 +98,15 @@ impl Codec {
 
     /// [`decoder`](Self::decoder) on packed bytes. Padding that fills no byte is dropped.
     pub fn packed_decoder(&self) -> Result<BoxKernel<u8, u8>> {
-        match self.code.packed_decoder() {
-            Some(decoder) if !sync::marks_symbols(&self.sync) => Ok(decoder),
+        let packed = self.code.packed_decoder();
+        match packed.filter(|_| !sync::marks_symbols(&self.sync)) {
+            Some(decoder) if self.bursts.is_empty() => Ok(decoder),
+            Some(decoder) if self.bursts.add_whole_bytes() => {
+                let decoder = Pack::new().then(decoder).boxed();
+                Ok(Unpack::new()
+                    .then(self.bursts.before_aligned_decoder(decoder))
+                    .boxed())
+            }
             _ => Ok(Unpack::new()
                 .then(self.decoder()?)
                 .then(Pack::whole_bytes())

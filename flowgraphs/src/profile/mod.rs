@@ -1,5 +1,6 @@
 //! The one description of a link, read by both ends.
 
+mod bursts;
 mod sections;
 mod sync;
 #[cfg(test)]
@@ -10,6 +11,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+pub use bursts::{BurstParity, Interleaver};
 pub use sections::{Code, Framing, FramingKind, Modem};
 pub use sync::Synchronizer;
 
@@ -25,7 +27,14 @@ macro_rules! built_in {
 }
 
 /// The default comes first.
-const BUILT_IN: &[(&str, &str)] = built_in!["threshold", "guarded", "short", "ax25", "ax25-plain"];
+const BUILT_IN: &[(&str, &str)] = built_in![
+    "threshold",
+    "guarded",
+    "burst",
+    "short",
+    "ax25",
+    "ax25-plain"
+];
 
 /// A link: its modem, code, synchronizer and framing. It is stored as TOML, one table per field.
 ///
@@ -54,6 +63,10 @@ pub struct Profile {
     pub modem: Modem,
     /// The inner code.
     pub code: Code,
+    /// The interleaver, if there is one.
+    pub interleaver: Option<Interleaver>,
+    /// The burst parity and its monitor, if there is one.
+    pub burst_parity: Option<BurstParity>,
     /// How the receiver finds the code's phase.
     #[serde(default)]
     pub sync: Synchronizer,
@@ -99,6 +112,8 @@ impl Profile {
             design_esn0_db: ample_esn0_db(),
             modem: Modem::default(),
             code: Code::named(name),
+            interleaver: None,
+            burst_parity: None,
             sync: Synchronizer::default(),
             framing: Framing::default(),
         }

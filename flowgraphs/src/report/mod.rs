@@ -51,6 +51,12 @@ impl Report {
             let ranges = ranges.map(|range| json!({"start": range.start, "end": range.end}));
             keys.insert("lost_ranges".into(), ranges.collect());
         }
+        if keys.contains_key("bursts_correctable") {
+            let verdicts = ["correctable", "uncertain", "uncorrectable"].into_iter();
+            let take = |name: &str| Some((name.into(), keys.remove(&format!("bursts_{name}"))?));
+            let bursts = verdicts.filter_map(take).collect();
+            keys.insert("bursts".into(), Value::Object(bursts));
+        }
         let problem = self.problem();
         keys.insert("report_version".into(), VERSION.into());
         keys.insert("complete".into(), problem.is_none().into());

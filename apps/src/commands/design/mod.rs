@@ -1,6 +1,7 @@
 //! `fecflow design`: parameters from requirements.
 
 mod code;
+mod interleaver;
 
 use clap::{Args, Subcommand};
 
@@ -17,12 +18,14 @@ pub(crate) struct Design {
 #[derive(Subcommand)]
 enum Subject {
     Code(code::DesignCode),
+    Interleaver(interleaver::DesignInterleaver),
 }
 
 impl Design {
     pub(crate) fn run(self) -> Outcome {
         match self.subject {
             Subject::Code(code) => code.run(),
+            Subject::Interleaver(command) => command.run(),
         }
     }
 }

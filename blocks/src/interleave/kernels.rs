@@ -1,0 +1,247 @@
+//! The interleaver and the deinterleaver.
+
+use super::{Convolutional, Permutation};
+use crate::{Event, Item, Kernel, Output};
+
+/// How an interleaver rearranges a stream.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Order {
+    /// Continuously, through branches of rising length.
+    Convolutional(Convolutional),
+    /// Block by block.
+    Permutation(Permutation),
+}
+
+impl Order {
+    /// The items after which the order repeats.
+    pub fn period(&self) -> usize {
+        match self {
+            Self::Convolutional(order) => order.branches(),
+            Self::Permutation(order) => order.size(),
+        }
+    }
+}
+
+impl From<Convolutional> for Order {
+    fn from(order: Convolutional) -> Self {
+        Self::Convolutional(order)
+    }
+}
+
+impl From<Permutation> for Order {
+    fn from(order: Permutation) -> Self {
+        Self::Permutation(order)
+    }
+}
+
+/// Rearranges items of any type.
+///
+/// A convolutional one starts full of default items (zeros), and ends a stream with a tail of
+/// [`Convolutional::delay`] items. The others fill their last block up with default items.
+///
+/// ```
+/// use fecflow_blocks::Kernel;
+/// use fecflow_blocks::interleave::{Convolutional, Direction, Interleaver};
+///
+/// let order = Convolutional::new(2, 1, Direction::Rising)?;
+/// assert_eq!(Interleaver::new(order).run(&[1, 2, 3, 4]), [1, 0, 3, 2, 0, 4]);
+/// # Ok::<(), fecflow_blocks::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Interleaver<T>(Engine<T>);
+
+impl<T: Item> Interleaver<T> {
+    /// An interleaver in this order.
+    pub fn new(order: impl Into<Order>) -> Self {
+        Self(match order.into() {
+            Order::Convolutional(order) => Engine::Lines(Lines::new(order, false)),
+            Order::Permutation(order) => Engine::Blocks(order, Vec::new()),
+        })
+    }
+}
+
+impl<T: Item> Kernel for Interleaver<T> {
+    type In = T;
+    type Out = T;
+
+    fn process(&mut self, input: &[T], output: &mut Output<T>) {
+        self.0.process(input, output);
+    }
+
+    fn flush(&mut self, output: &mut Output<T>) {
+        let padding = match &self.0 {
+            Engine::Lines(lines) if lines.taken > 0 => lines.delay,
+            Engine::Blocks(order, held) if !held.is_empty() => order.size() - held.len(),
+            _ => 0,
+        };
+        let zeros = [T::default(); 64];
+        for done in (0..padding).step_by(zeros.len()) {
+            self.process(&zeros[..zeros.len().min(padding - done)], output);
+        }
+        self.0.clear();
+    }
+
+    fn delay(&self) -> usize {
+        self.0.delay()
+    }
+
+    fn ratio(&self) -> Option<(usize, usize)> {
+        Some((1, 1))
+    }
+}
+
+/// Undoes an [`Interleaver`] of the same order, in a stream that starts at a period of it.
+///
+/// A convolutional one drops the [`Convolutional::delay`] items that it starts with, so it gives
+/// back exactly what the interleaver took. The others give whole blocks, and drop a partial last
+/// one with an [`Event::Warning`].
+///
+/// ```
+/// use fecflow_blocks::Kernel;
+/// use fecflow_blocks::interleave::{Deinterleaver, Interleaver, Permutation};
+///
+/// let order = Permutation::seeded(4, 7)?;
+/// let mut pair = Interleaver::new(order.clone()).then(Deinterleaver::new(order));
+/// assert_eq!(pair.run(&[0.5, -1.0, 2.0]), [0.5, -1.0, 2.0, 0.0]);
+/// # Ok::<(), fecflow_blocks::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Deinterleaver<T>(Engine<T>);
+
+impl<T: Item> Deinterleaver<T> {
+    /// The deinterleaver for an interleaver in this order.
+    pub fn new(order: impl Into<Order>) -> Self {
+        Self(match order.into() {
+            Order::Convolutional(order) => Engine::Lines(Lines::new(order, true)),
+            Order::Permutation(order) => Engine::Blocks(order.inverse(), Vec::new()),
+        })
+    }
+}
+
+impl<T: Item> Kernel for Deinterleaver<T> {
+    type In = T;
+    type Out = T;
+
+    fn process(&mut self, input: &[T], output: &mut Output<T>) {
+        self.0.process(input, output);
+    }
+
+    fn flush(&mut self, output: &mut Output<T>) {
+        let (held, needed, what) = match &self.0 {
+            Engine::Lines(lines) => (lines.taken, lines.delay, "tail"),
+            Engine::Blocks(order, held) => (held.len(), order.size(), "block"),
+        };
+        if (1..needed).contains(&held) {
+            output.mark(Event::Warning(format!(
+                "the stream's last {held} symbols, fewer than the interleaver's {what} of \
+                 {needed}, were dropped"
+            )));
+        }
+        self.0.clear();
+    }
+
+    fn delay(&self) -> usize {
+        self.0.delay()
+    }
+
+    fn ratio(&self) -> Option<(usize, usize)> {
+        Some((1, 1))
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Engine<T> {
+    Lines(Lines<T>),
+    /// The order, and the start of a block.
+    Blocks(Permutation, Vec<T>),
+}
+
+impl<T: Item> Engine<T> {
+    fn process(&mut self, mut input: &[T], output: &mut Output<T>) {
+        match self {
+            Self::Lines(lines) => lines.process(input, output),
+            Self::Blocks(order, held) => {
+                while let Some(rest) = input.split_off(..order.size() - held.len()) {
+                    held.extend_from_slice(rest);
+                    let sources = order.sources().iter();
+                    output.items.extend(sources.map(|at| held[*at as usize]));
+                    held.clear();
+                }
+                held.extend_from_slice(input);
+            }
+        }
+    }
+
+    fn clear(&mut self) {
+        match self {
+            Self::Lines(lines) => {
+                lines.history.clear();
+                (lines.taken, lines.branch) = (0, 0);
+            }
+            Self::Blocks(_, held) => held.clear(),
+        }
+    }
+
+    fn delay(&self) -> usize {
+        match self {
+            Self::Lines(lines) => lines.delay,
+            Self::Blocks(order, _) => order.size() - 1,
+        }
+    }
+}
+
+/// All branches as one history of the input, which each reads at its own distance.
+#[derive(Clone, Debug)]
+struct Lines<T> {
+    /// For each branch, `delay` less its lag: where it reads, from the oldest item needed.
+    offsets: Vec<usize>,
+    delay: usize,
+    inverse: bool,
+    history: Vec<T>,
+    branch: usize,
+    taken: usize,
+}
+
+impl<T: Item> Lines<T> {
+    const PASS: usize = 1 << 13;
+
+    fn new(order: Convolutional, inverse: bool) -> Self {
+        let offset = |branch| match inverse {
+            true => order.lag(branch),
+            false => order.delay() - order.lag(branch),
+        };
+        Self {
+            offsets: (0..order.branches()).map(offset).collect(),
+            delay: order.delay(),
+            inverse,
+            history: Vec::new(),
+            branch: 0,
+            taken: 0,
+        }
+    }
+
+    fn process(&mut self, input: &[T], output: &mut Output<T>) {
+        if self.history.is_empty() && !self.inverse {
+            self.history.resize(self.delay, T::default());
+        }
+        self.taken = self.taken.saturating_add(input.len());
+        for pass in input.chunks(Self::PASS) {
+            let mut oldest = self.history.len().saturating_sub(self.delay);
+            self.history.extend_from_slice(pass);
+            let end = self.history.len().saturating_sub(self.delay);
+            while oldest < end {
+                let offsets = &self.offsets[self.branch..];
+                let offsets = &offsets[..offsets.len().min(end - oldest)];
+                let history = &self.history[oldest..];
+                let turn = offsets.iter().enumerate();
+                output.items.extend(turn.map(|(at, by)| history[at + by]));
+                oldest += offsets.len();
+                self.branch = (self.branch + offsets.len()) % self.offsets.len();
+            }
+            if end >= self.delay {
+                self.history.drain(..end);
+            }
+        }
+    }
+}

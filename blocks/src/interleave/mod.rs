@@ -1,0 +1,26 @@
+//! Interleavers, which spread a burst of errors over the code, and their deinterleavers.
+//!
+//! An [`Order`] describes the rearrangement; an [`Interleaver`] and a [`Deinterleaver`] apply it
+//! to items of any type. [`InterleaverSync`] finds its phase in a stream joined anywhere.
+
+mod convolutional;
+mod kernels;
+mod layout;
+mod permutation;
+mod search;
+mod sync;
+#[cfg(test)]
+mod tests;
+
+pub use convolutional::{Convolutional, Direction};
+pub use kernels::{Deinterleaver, Interleaver, Order};
+pub use permutation::Permutation;
+pub use sync::{InterleaverSync, InterleaverSyncBuilder};
+
+pub(crate) fn least_common_multiple(a: usize, b: usize) -> usize {
+    let (mut divisor, mut rest) = (a, b);
+    while rest > 0 {
+        (divisor, rest) = (rest, divisor % rest);
+    }
+    (a / divisor).saturating_mul(b)
+}

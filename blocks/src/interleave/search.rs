@@ -1,0 +1,162 @@
+//! How well each phase and polarity fits a stretch of hard decisions.
+
+use fearless_simd::{Level, dispatch};
+
+use super::layout::Layout;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Alignment {
+    /// The place in the period of the first symbol held.
+    pub(super) phase: usize,
+    pub(super) inverted: bool,
+}
+
+/// The checks that start within one step.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Tally {
+    pub(super) failed: usize,
+    /// The log-likelihood ratio of the alignment against noise.
+    pub(super) gain: f32,
+}
+
+#[derive(Debug)]
+pub(super) struct Search {
+    pub(super) layout: Layout,
+    /// The symbols in a step.
+    pub(super) step: usize,
+    /// What a check adds to the gain when it holds, and when it fails.
+    held_gain: f32,
+    failed_gain: f32,
+    sums: Vec<u8>,
+    /// Checks held less checks failed, among those blind to polarity and those that show it. The
+    /// entry i is for the phase −i at the start of the step.
+    balances: [Vec<i16>; 2],
+    /// The checks in a step, indexed like `balances` but folded into one period.
+    counts: Vec<f32>,
+    folded: [Vec<f32>; 2],
+    /// By polarity: the best gain of a run of steps that ends here, and that ends anywhere.
+    running: [Vec<f32>; 2],
+    best: [Vec<f32>; 2],
+    level: Level,
+}
+
+impl Search {
+    /// `failure` is the probability that a check fails in phase.
+    pub(super) fn new(layout: Layout, step: usize, failure: f64) -> Self {
+        let period = layout.period;
+        let floats = || [vec![0.0; period], vec![0.0; period]];
+        let mut search = Self {
+            step,
+            held_gain: (2.0 - 2.0 * failure).ln() as f32,
+            failed_gain: (2.0 * failure).ln() as f32,
+            sums: vec![0; step],
+            balances: [vec![0; period + step], vec![0; period + step]],
+            counts: Vec::new(),
+            folded: floats(),
+            running: floats(),
+            best: floats(),
+            level: crate::simd::level(),
+            layout,
+        };
+        let before = |place: usize| {
+            let checks = &search.layout.checks;
+            place / period * checks.len() + checks.partition_point(|c| c.0 < place % period)
+        };
+        let count = |phase: usize| (before(phase + step) - before(phase)) as f32;
+        search.counts = (0..period).map(|i| count((period - i) % period)).collect();
+        search
+    }
+
+    /// Tries one alignment on the step of `bits` that begins at `start`. Checks that reach beyond
+    /// `bits` are left out.
+    pub(super) fn tally(&self, bits: &[u8], start: usize, alignment: Alignment) -> Tally {
+        let (layout, mut tally) = (&self.layout, Tally::default());
+        let phase = (alignment.phase + start) % layout.period;
+        let mut first = layout.checks.partition_point(|check| check.0 < phase);
+        let mut tried = 0;
+        for turn in (0..phase + self.step).step_by(layout.period) {
+            let checks = layout.checks[std::mem::take(&mut first)..].iter();
+            for (place, shape) in checks.take_while(|c| turn + c.0 < phase + self.step) {
+                let (shape, at) = (&layout.shapes[*shape], start + turn + place - phase);
+                if at + shape.offsets[shape.offsets.len() - 1] < bits.len() {
+                    let clean =
+                        shape.expected ^ u8::from(alignment.inverted && shape.shows_polarity());
+                    let sum = shape
+                        .offsets
+                        .iter()
+                        .fold(clean, |sum, by| sum ^ bits[at + by]);
+                    tally.failed += usize::from(sum);
+                    tried += 1;
+                }
+            }
+        }
+        let held = (tried - tally.failed) as f32;
+        tally.gain = held * self.held_gain + tally.failed as f32 * self.failed_gain;
+        tally
+    }
+
+    /// The alignment with the highest gain over any run of the first `steps` steps, and that gain.
+    pub(super) fn best(&mut self, bits: &[u8], steps: usize) -> (Alignment, f32) {
+        for gains in self.running.iter_mut().chain(&mut self.best) {
+            gains.fill(0.0);
+        }
+        for start in (0..steps * self.step).step_by(self.step) {
+            dispatch!(self.level, _ => self.add_step(bits, start));
+        }
+        let (period, mut winner) = (self.layout.period, (Alignment::default(), 0.0));
+        for (gains, inverted) in self.best.iter().zip([false, true]) {
+            for (index, &gain) in gains.iter().enumerate() {
+                if gain > winner.1 {
+                    let phase = (period - index) % period;
+                    winner = (Alignment { phase, inverted }, gain);
+                }
+            }
+        }
+        winner
+    }
+
+    #[inline(always)]
+    fn add_step(&mut self, bits: &[u8], start: usize) {
+        let period = self.layout.period;
+        self.balances.iter_mut().for_each(|balance| balance.fill(0));
+        // A shape's sums serve every phase: each phase only looks for them at other places.
+        for shape in &self.layout.shapes {
+            self.sums.fill(shape.expected);
+            for offset in &shape.offsets {
+                for (sum, bit) in self.sums.iter_mut().zip(&bits[start + offset..]) {
+                    *sum ^= bit;
+                }
+            }
+            let balances = &mut self.balances[usize::from(shape.shows_polarity())];
+            for place in &shape.places {
+                for (balance, sum) in balances[period - place..].iter_mut().zip(&self.sums) {
+                    *balance += 1 - 2 * i16::from(*sum);
+                }
+            }
+        }
+        for (folded, balances) in self.folded.iter_mut().zip(&self.balances) {
+            folded.fill(0.0);
+            for turn in balances.chunks(period) {
+                for (total, balance) in folded.iter_mut().zip(turn) {
+                    *total += f32::from(*balance);
+                }
+            }
+        }
+        let mean = (self.held_gain + self.failed_gain) / 2.0;
+        let swing = (self.held_gain - self.failed_gain) / 2.0;
+        let shift = start % period;
+        for (polarity, sign) in [1.0, -1.0].into_iter().enumerate() {
+            for (from, to, length) in [(0, shift, period - shift), (period - shift, 0, shift)] {
+                let [blind, showing] = self.folded.each_ref().map(|f| &f[from..][..length]);
+                let counts = &self.counts[from..][..length];
+                let running = &mut self.running[polarity][to..][..length];
+                let best = &mut self.best[polarity][to..][..length];
+                for i in 0..length {
+                    let gain = mean * counts[i] + swing * (blind[i] + sign * showing[i]);
+                    running[i] = (running[i] + gain).max(0.0);
+                    best[i] = best[i].max(running[i]);
+                }
+            }
+        }
+    }
+}

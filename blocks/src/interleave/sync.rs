@@ -1,0 +1,412 @@
+//! The synchronizer of an interleaved stream.
+
+use super::Order;
+use super::layout::{Layout, MAX_PERIOD, scramble};
+use super::search::{Alignment, Search, Tally};
+use crate::burst::BurstMonitor;
+use crate::sync::Checks;
+use crate::{Counters, Error, Event, Kernel, Output, Result, Stage, Symbol};
+
+/// The steps in a hop, which is decided and given at once, and the hops looked at to decide it.
+const HOP: usize = 16;
+const WINDOW: usize = 4;
+/// The fewest checks in a hop.
+const HOP_CHECKS: usize = 512;
+/// The gain needed for lock, beyond the logarithm of the number of alignments.
+const LOCK_GAIN: f32 = 25.0;
+/// The lead in gain that takes the lock from another alignment.
+const LEAD: f32 = 15.0;
+/// A lock that is nearly right fails few checks, so it is challenged every so many hops.
+const AUDIT_HOPS: usize = 16;
+
+/// The options of an [`InterleaverSync`].
+#[derive(Debug)]
+#[must_use]
+pub struct InterleaverSyncBuilder<T> {
+    checks: Checks,
+    order: Option<Order>,
+    monitor: Option<BurstMonitor<T>>,
+    error_rate: Option<f64>,
+}
+
+impl<T: Symbol> InterleaverSyncBuilder<T> {
+    /// The order of the sender's interleaver, if it has one.
+    pub fn order(mut self, order: impl Into<Order>) -> Self {
+        self.order = Some(order.into());
+        self
+    }
+
+    /// For a stream with burst parity: finds the intervals too, and passes them through `monitor`,
+    /// which judges only those received wholly in lock.
+    pub fn burst_monitor(mut self, monitor: BurstMonitor<T>) -> Self {
+        self.monitor = Some(monitor);
+        self
+    }
+
+    /// The channel error rate at which lock must be held. By default, and at least, it is the
+    /// rate at which the heaviest check fails a quarter of the time.
+    pub fn error_rate(mut self, error_rate: f64) -> Self {
+        self.error_rate = Some(error_rate);
+        self
+    }
+
+    /// The synchronizer, unless the period is over [`InterleaverSync::MAX_PERIOD`] or the error
+    /// rate is too high for these checks.
+    pub fn build(self) -> Result<InterleaverSync<T>> {
+        let weight = self.checks.sums().map(|(offsets, _)| offsets.len()).max();
+        let p = self.error_rate.unwrap_or(0.0);
+        let failure = (1.0 - (1.0 - 2.0 * p).powi(weight.unwrap_or(1) as i32)) / 2.0;
+        if !(0.0..0.5).contains(&p) || failure > 0.4 {
+            return Err(Error::parameter(format!(
+                "behind an interleaver, this code's phase cannot be found at an error rate of \
+                 {p}; give one from 0 up to where its checks fail 40% of the time"
+            )));
+        }
+        let interval = self.monitor.as_ref().map(BurstMonitor::interval);
+        let layout = Layout::new(&self.checks, self.order.as_ref(), interval)?;
+        let hop = layout.period * HOP_CHECKS.div_ceil(layout.checks.len());
+        Ok(InterleaverSync {
+            search: Search::new(layout, hop.div_ceil(HOP), failure.max(0.25)),
+            monitor: self.monitor,
+            held: Vec::new(),
+            bits: Vec::new(),
+            tallies: Vec::new(),
+            rival: Vec::new(),
+            upright: Vec::new(),
+            state: State::default(),
+            locks: 0,
+            losses: 0,
+            locked_symbols: 0,
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct State {
+    alignment: Alignment,
+    locked: bool,
+    /// Whether the alignment has ever been in lock.
+    proven: bool,
+    taken: u64,
+    hops: usize,
+    /// The checks that failed in the last hop given.
+    usual_failures: usize,
+}
+
+/// Interleaved symbols joined anywhere to upright ones that start at a period of the interleaver
+/// and at a miniblock, ready for a [`Deinterleaver`](super::Deinterleaver).
+///
+/// It needs no marker: it tries the code's checks where each phase and polarity would put them.
+/// It looks four periods ahead, or 2,048 checks if that is more, and applies a new alignment from
+/// where the old one stopped fitting. To change phase it drops or inserts up to half a common
+/// period of interleaver and code. Without lock, symbols pass at the last alignment; constant
+/// data fits every phase, and changes nothing.
+///
+/// It marks and counts lock like [`BranchSync`](crate::sync::BranchSync), which it replaces.
+///
+/// ```
+/// use fecflow_blocks::csoc::{Code, Encoder};
+/// use fecflow_blocks::interleave::{Convolutional, Direction, Interleaver, InterleaverSync};
+/// use fecflow_blocks::{Kernel, bits::Unpack};
+///
+/// let code: Code = "csoc-r23-j3".parse()?;
+/// let order = Convolutional::new(9, 1, Direction::Rising)?;
+/// let mut sender = Unpack::new().then(Encoder::new(&code)).then(Interleaver::new(order));
+/// let sent = sender.run(b"joined while the commutator was turning, and upside down");
+/// let received: Vec<u8> = sent[7..].iter().map(|bit| bit ^ 1).collect();
+/// let mut sync = InterleaverSync::<u8>::builder(&code).order(order).build()?;
+/// assert_eq!(sync.run(&received), sent[9..]);
+/// # Ok::<(), fecflow_blocks::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct InterleaverSync<T> {
+    search: Search,
+    monitor: Option<BurstMonitor<T>>,
+    held: Vec<T>,
+    /// The hard decisions of `held`. Where there is none, as in silence, they imitate noise.
+    bits: Vec<u8>,
+    /// Step by step, how the alignment fits, and how the best other one does.
+    tallies: Vec<Tally>,
+    rival: Vec<Tally>,
+    upright: Vec<T>,
+    state: State,
+    locks: u64,
+    losses: u64,
+    locked_symbols: u64,
+}
+
+impl<T: Symbol> InterleaverSync<T> {
+    /// The most symbols after which miniblock, interleaver and burst parity may repeat together.
+    pub const MAX_PERIOD: usize = MAX_PERIOD;
+
+    /// Starts a synchronizer for a code's checks.
+    pub fn builder(checks: impl Into<Checks>) -> InterleaverSyncBuilder<T> {
+        InterleaverSyncBuilder {
+            checks: checks.into(),
+            order: None,
+            monitor: None,
+            error_rate: None,
+        }
+    }
+
+    fn look_ahead(&self) -> usize {
+        WINDOW * HOP * self.search.step + self.search.layout.reach
+    }
+
+    /// Decides on the first hop held, and gives it.
+    fn hop(&mut self, output: &mut Output<T>) {
+        let (step, known) = (self.search.step, self.held.len());
+        let steps = known.div_ceil(step).min(WINDOW * HOP);
+        for index in self.tallies.len()..steps {
+            let tally = self
+                .search
+                .tally(&self.bits[..known], index * step, self.state.alignment);
+            self.tallies.push(tally);
+        }
+        let fits_until = peak(self.tallies.iter().map(|tally| tally.gain)).0;
+        let mut failures = self
+            .tallies
+            .chunks(HOP)
+            .map(|hop| hop.iter().map(|t| t.failed).sum());
+        let first: usize = failures.next().unwrap_or(0);
+        let lasting: usize = failures.min().unwrap_or(first);
+        let usual = std::mem::replace(&mut self.state.usual_failures, first);
+        self.state.hops += 1;
+        let in_doubt = !self.state.locked
+            || fits_until <= 2 * HOP
+            || lasting > usual + usual / 2 + 4
+            || (lasting > 0 && self.state.hops.is_multiple_of(AUDIT_HOPS));
+
+        if in_doubt && let Some((at, alignment)) = self.challenge(steps) {
+            self.give(at * step, output);
+            self.set_lock(false, output);
+            let phase = (alignment.phase + at * step) % self.search.layout.period;
+            self.realign(Alignment { phase, ..alignment }, output);
+            self.set_lock(true, output);
+            self.give((HOP * step).saturating_sub(known - self.held.len()), output);
+            self.tallies.clear();
+            return;
+        }
+        let (mut split, mut locked) = (0, self.state.locked);
+        let gains = self.tallies.iter().map(|tally| tally.gain);
+        if locked && fits_until <= HOP && steps - fits_until >= 2 * HOP {
+            (split, locked) = (fits_until, false);
+        } else if !locked && let Some(start) = self.start_of_signal(gains) {
+            (split, locked) = (start, true);
+        }
+        self.give(split * step, output);
+        if locked && !self.state.locked && self.state.proven {
+            // The signal is back in its old phase, so what took the lock was a very long burst.
+            self.monitor.iter_mut().for_each(|m| m.note_outage(output));
+        }
+        self.set_lock(locked, output);
+        self.give((HOP - split) * step, output);
+        self.tallies.drain(..HOP.min(steps));
+    }
+
+    /// The step of the first hop from which these gains add up to a lock, if there is one.
+    fn start_of_signal(&self, gains: impl Iterator<Item = f32>) -> Option<usize> {
+        let (mut start, mut running, mut best) = (0, 0.0, (0, 0.0));
+        for (index, gain) in gains.enumerate() {
+            running += gain;
+            if running <= 0.0 {
+                (start, running) = (index + 1, 0.0);
+            } else if running > best.1 && start < HOP {
+                best = (start, running);
+            }
+        }
+        (best.1 >= self.lock_gain()).then_some(best.0)
+    }
+
+    fn lock_gain(&self) -> f32 {
+        LOCK_GAIN + (2.0 * self.search.layout.period as f32).ln()
+    }
+
+    /// Another alignment that should take over within the first hop, and at which step.
+    fn challenge(&mut self, steps: usize) -> Option<(usize, Alignment)> {
+        let (step, known) = (self.search.step, self.held.len());
+        // Errors on constant data would favour whichever phase hides them best.
+        let ones: usize = self.bits[..known].iter().map(|bit| usize::from(*bit)).sum();
+        if ones.min(known - ones) < known / 32 {
+            return None;
+        }
+        let (alignment, gain) = self.search.best(&self.bits, steps);
+        if gain < self.lock_gain() || alignment == self.state.alignment {
+            return None;
+        }
+        self.rival.clear();
+        let tally = |index| {
+            self.search
+                .tally(&self.bits[..known], index * step, alignment)
+        };
+        self.rival.extend((0..steps).map(tally));
+        let start = self.start_of_signal(self.rival.iter().map(|tally| tally.gain))?;
+        let pairs = self.rival.iter().zip(&self.tallies);
+        let leads = pairs.map(|(rival, own)| rival.gain.max(0.0) - own.gain.max(0.0));
+        let (length, lead) = peak(leads.clone().rev());
+        let is_ending = known < self.look_ahead();
+        if !self.state.locked {
+            let needed = if is_ending { LEAD } else { 0.0 };
+            return (leads.skip(start).sum::<f32>() > needed).then_some((0, alignment));
+        }
+        // With under a window left, one burst could favour a phase that is nearly right.
+        let own: f32 = self.tallies[steps - length..]
+            .iter()
+            .map(|t| t.gain.max(0.0))
+            .sum();
+        let needed = if is_ending { LEAD + own } else { LEAD };
+        (lead > needed && steps - length < HOP).then_some((steps - length, alignment))
+    }
+
+    /// Takes up an alignment, and keeps the output in step with the deinterleaver.
+    fn realign(&mut self, alignment: Alignment, output: &mut Output<T>) {
+        let layout = &self.search.layout;
+        let (due, period) = (
+            layout.data_phase(self.state.alignment.phase),
+            layout.data_period,
+        );
+        let mut missing = (layout.data_phase(alignment.phase) + period - due) % period;
+        let mut surplus = 0;
+        if missing > period / 2 {
+            missing = 0;
+            while layout.data_phase(alignment.phase + surplus) != due {
+                surplus += 1;
+            }
+        }
+        self.state.alignment = alignment;
+        self.forget(surplus.min(self.held.len()));
+        if let Some(monitor) = &mut self.monitor {
+            monitor.rejoin(self.state.alignment.phase, output);
+        }
+        output.grow(missing);
+    }
+
+    fn set_lock(&mut self, locked: bool, output: &mut Output<T>) {
+        match (std::mem::replace(&mut self.state.locked, locked), locked) {
+            (false, true) => {
+                output.mark(Event::Lock(Stage::Branch));
+                self.state.proven = true;
+                self.locks += 1;
+            }
+            (true, false) => {
+                output.mark(Event::Loss(Stage::Branch));
+                self.losses += 1;
+            }
+            _ => {}
+        }
+    }
+
+    fn give(&mut self, count: usize, output: &mut Output<T>) {
+        let count = count.min(self.held.len());
+        let mut symbols = &self.held[..count];
+        if self.state.alignment.inverted {
+            self.upright.clear();
+            self.upright.extend(symbols.iter().map(|x| x.inverted()));
+            symbols = &self.upright;
+        }
+        match &mut self.monitor {
+            Some(monitor) => monitor.take(symbols, self.state.locked, output),
+            None => output.items.extend_from_slice(symbols),
+        }
+        self.locked_symbols += if self.state.locked { count as u64 } else { 0 };
+        self.forget(count);
+    }
+
+    fn forget(&mut self, count: usize) {
+        self.held.drain(..count);
+        self.bits.drain(..count);
+        let phase = &mut self.state.alignment.phase;
+        *phase = (*phase + count) % self.search.layout.period;
+    }
+}
+
+/// How many of the first `values` have the highest sum, the most in a tie, and that sum.
+fn peak(values: impl Iterator<Item = f32>) -> (usize, f32) {
+    let (mut sum, mut best) = (0.0, (0, 0.0));
+    for (index, value) in values.enumerate() {
+        sum += value;
+        if sum >= best.1 {
+            best = (index + 1, sum);
+        }
+    }
+    best
+}
+
+fn noise(index: u64) -> u8 {
+    (scramble(index) >> 31) as u8
+}
+
+impl<T: Symbol> Kernel for InterleaverSync<T> {
+    type In = T;
+    type Out = T;
+
+    fn process(&mut self, mut input: &[T], output: &mut Output<T>) {
+        while !input.is_empty() {
+            let part;
+            (part, input) = input.split_at(input.len().min(self.look_ahead() - self.held.len()));
+            self.held.extend_from_slice(part);
+            let decide = |(x, index): (&T, u64)| match x.soft() {
+                0 => noise(index),
+                _ => x.bit(),
+            };
+            self.bits
+                .extend(part.iter().zip(self.state.taken..).map(decide));
+            self.state.taken += part.len() as u64;
+            if self.held.len() == self.look_ahead() {
+                self.hop(output);
+            }
+        }
+    }
+
+    fn flush(&mut self, output: &mut Output<T>) {
+        // A stream that was cut off lacks its last parities. The code tells that from a burst.
+        let (mut failures, known) = (0, self.held.len());
+        while !self.held.is_empty() {
+            let padding = self.look_ahead() - self.bits.len();
+            self.bits
+                .extend((self.state.taken..).take(padding).map(noise));
+            self.state.taken += padding as u64;
+            if let Some(interval) = self
+                .search
+                .layout
+                .interval
+                .filter(|_| self.held.len() == known)
+            {
+                let data = &self.bits[..known.saturating_sub(interval.columns())];
+                let from = known.saturating_sub(interval.symbols() + self.search.layout.reach);
+                let steps = (from..known).step_by(self.search.step);
+                let tally = |start| self.search.tally(data, start, self.state.alignment).failed;
+                failures = steps.map(tally).sum();
+            }
+            self.hop(output);
+        }
+        if let Some(monitor) = &mut self.monitor {
+            monitor.finish(2 * failures, output);
+        }
+        self.reset();
+    }
+
+    fn reset(&mut self) {
+        self.monitor.iter_mut().for_each(Kernel::reset);
+        self.held.clear();
+        self.bits.clear();
+        self.tallies.clear();
+        self.state = State::default();
+    }
+
+    fn delay(&self) -> usize {
+        let monitor = self.monitor.as_ref().map_or(0, Kernel::delay);
+        self.look_ahead() + monitor + self.search.layout.data_period
+    }
+
+    fn ratio(&self) -> Option<(usize, usize)> {
+        self.monitor.as_ref().map_or(Some((1, 1)), Kernel::ratio)
+    }
+
+    fn count(&self, counters: &mut Counters) {
+        counters.add("branch_locks", self.locks);
+        counters.add("branch_losses", self.losses);
+        counters.add("branch_locked_symbols", self.locked_symbols);
+        self.monitor.iter().for_each(|m| m.count(counters));
+    }
+}

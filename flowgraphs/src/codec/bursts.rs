@@ -1,0 +1,108 @@
+//! The profile's interleaver and burst parity, as kernels for both ends.
+
+use fecflow_blocks::burst::{BurstMonitor, BurstParity, Interval, Thresholds};
+use fecflow_blocks::interleave::{Deinterleaver, Interleaver, InterleaverSync, Order};
+use fecflow_blocks::sync::Checks;
+use fecflow_blocks::{BoxKernel, Kernel, Symbol};
+
+use super::sync;
+use crate::profile::Synchronizer;
+use crate::{Error, Profile, Result};
+
+/// What lies between the code and the modem.
+pub(super) struct BurstStages {
+    order: Option<Order>,
+    parity: Option<(Interval, Thresholds)>,
+}
+
+impl BurstStages {
+    pub(super) fn new(profile: &Profile) -> Result<Self> {
+        let parity = match &profile.burst_parity {
+            Some(table) => Some((table.interval()?, table.thresholds()?)),
+            None => None,
+        };
+        let order = profile.interleaver.as_ref().map(|table| table.order());
+        Ok(Self {
+            order: order.transpose()?,
+            parity,
+        })
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.order.is_none() && self.parity.is_none()
+    }
+
+    pub(super) fn rate(&self) -> f64 {
+        self.parity.map_or(1.0, |(interval, _)| interval.rate())
+    }
+
+    /// Whether they always add whole bytes, so that packing pads a stream as it would without them.
+    pub(super) fn add_whole_bytes(&self) -> bool {
+        let tail = match &self.order {
+            None => 0,
+            Some(Order::Convolutional(order)) => order.delay(),
+            Some(_) => return false,
+        };
+        let columns = self.parity.map_or(0, |(interval, _)| interval.columns());
+        tail.is_multiple_of(8) && columns.is_multiple_of(8)
+    }
+
+    pub(super) fn after_encoder(&self, mut encoder: BoxKernel<u8, u8>) -> BoxKernel<u8, u8> {
+        if let Some(order) = &self.order {
+            encoder = encoder.then(Interleaver::new(order.clone())).boxed();
+        }
+        if let Some((interval, _)) = self.parity {
+            encoder = encoder.then(BurstParity::new(interval)).boxed();
+        }
+        encoder
+    }
+
+    /// `decoder`, for a stream that starts where the encoder started.
+    pub(super) fn before_aligned_decoder<T: Symbol>(
+        &self,
+        decoder: BoxKernel<T, u8>,
+    ) -> BoxKernel<T, u8> {
+        match self.monitor() {
+            Some(monitor) => monitor.then(self.deinterleaved(decoder)).boxed(),
+            None => self.deinterleaved(decoder),
+        }
+    }
+
+    /// `decoder`, for a stream joined anywhere and of either polarity.
+    pub(super) fn before_decoder<T: Symbol>(
+        &self,
+        spec: &Synchronizer,
+        checks: Option<Checks>,
+        decoder: BoxKernel<T, u8>,
+    ) -> Result<BoxKernel<T, u8>> {
+        let Some(checks) = checks.filter(|_| !sync::marks_symbols(spec)) else {
+            return Err(Error::parameter(
+                "the phase of an interleaver or a burst parity is found from the code's plain \
+                 checks; choose a convolutional code, and no M-sequence in [sync]",
+            ));
+        };
+        let mut sync = InterleaverSync::<T>::builder(checks);
+        if let Some(order) = &self.order {
+            sync = sync.order(order.clone());
+        }
+        if let Some(monitor) = self.monitor() {
+            sync = sync.burst_monitor(monitor);
+        }
+        if let Some(error_rate) = spec.error_rate {
+            sync = sync.error_rate(error_rate);
+        }
+        Ok(sync.build()?.then(self.deinterleaved(decoder)).boxed())
+    }
+
+    fn monitor<T: Symbol>(&self) -> Option<BurstMonitor<T>> {
+        let (interval, thresholds) = self.parity?;
+        Some(BurstMonitor::new(interval, thresholds))
+    }
+
+    fn deinterleaved<T: Symbol>(&self, decoder: BoxKernel<T, u8>) -> BoxKernel<T, u8> {
+        match &self.order {
+            Some(order) => Deinterleaver::new(order.clone()).then(decoder).boxed(),
+            None => decoder,
+        }
+    }
+}

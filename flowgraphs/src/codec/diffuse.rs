@@ -1,0 +1,48 @@
+//! The diffuse code.
+
+use fecflow_blocks::diffuse::{Code, Encoder, ThresholdDecoder};
+use fecflow_blocks::sync::Checks;
+use fecflow_blocks::{BoxKernel, Kernel};
+
+use super::family::{CodeListing, Decoder, Family, choose_decoder};
+use crate::{Result, profile};
+
+const DECODERS: &[&str] = &["threshold"];
+
+struct Diffuse(Code);
+
+pub(super) fn select(spec: &profile::Code) -> Result<Box<dyn Family>> {
+    let code = spec.name.parse()?;
+    choose_decoder(spec, DECODERS)?;
+    Ok(Box::new(Diffuse(code)))
+}
+
+pub(super) fn list() -> Vec<CodeListing> {
+    vec![CodeListing {
+        name: "diffuse:25".into(),
+        summary: "rate 1/2; diffuse:β holds bursts of 2β".into(),
+        decoders: DECODERS.to_vec(),
+    }]
+}
+
+impl Family for Diffuse {
+    fn rate(&self) -> f64 {
+        0.5
+    }
+
+    fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
+        Ok(Encoder::new(&self.0).boxed())
+    }
+
+    fn decoder(&self) -> Result<Decoder> {
+        Ok(Decoder::Hard(ThresholdDecoder::new(&self.0).boxed()))
+    }
+
+    fn decoder_name(&self) -> &'static str {
+        DECODERS[0]
+    }
+
+    fn checks(&self) -> Option<Checks> {
+        Some((&self.0).into())
+    }
+}

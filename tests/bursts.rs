@@ -1,0 +1,124 @@
+//! Interleavers, the burst monitor and the diffuse code.
+
+use rand::Rng;
+use serde_json::{Value, json};
+
+use crate::support::{Folder, random_bits, random_bytes, rng};
+
+const BURSTS: usize = 100;
+
+/// Decodes `data` after bursts of `length`, whose inner symbols are wrong with probability
+/// `density`; returns whether it came back, and the verdicts.
+fn through_bursts(data: &[u8], length: usize, density: f64, options: &str) -> (bool, Value) {
+    let (folder, mut rng) = (Folder::new(), rng(1));
+    folder.write("sent", data);
+    folder.ok("encode sent -o coded --profile burst");
+    let mut coded = folder.read("coded");
+    for cycle in coded.chunks_exact_mut(16_001 + length).take(BURSTS) {
+        for (at, symbol) in cycle[8000..][..length].iter_mut().enumerate() {
+            *symbol ^= u8::from(at == 0 || at == length - 1 || rng.random_bool(density));
+        }
+    }
+    folder.write("coded", coded);
+    let decode = format!("decode coded -o got --profile burst --report r.json {options}");
+    folder.ok(&decode).says("uncorrectable");
+    (
+        folder.read("got") == data,
+        folder.json("r.json")["bursts"].take(),
+    )
+}
+
+#[test]
+fn bursts_of_50_are_corrected_and_bursts_of_200_are_reported() {
+    let data = random_bits(12_500 * BURSTS, 2);
+    for (density, options) in [(0.5, ""), (1.0, ""), (0.5, "--sync"), (1.0, "--sync")] {
+        let (whole, verdicts) = through_bursts(&data, 50, density, options);
+        assert!(whole, "{density} {options}");
+        let (correctable, uncertain) = if density < 1.0 {
+            (BURSTS, 0)
+        } else {
+            (0, BURSTS)
+        };
+        let expected =
+            json!({"correctable": correctable, "uncertain": uncertain, "uncorrectable": 0});
+        assert_eq!(verdicts, expected);
+        let (whole, verdicts) = through_bursts(&data, 200, density, options);
+        let expected = json!({"correctable": 0, "uncertain": 0, "uncorrectable": BURSTS});
+        assert_eq!((whole, verdicts), (false, expected), "{density} {options}");
+    }
+    assert!(through_bursts(&vec![0; data.len()], 50, 1.0, "--sync").0);
+}
+
+#[test]
+fn packed_bytes_come_back_exactly() {
+    let folder = Folder::new();
+    for code in ["--profile burst", "--code diffuse:25"] {
+        for length in [0, 1, 2, 3, 378, 379, 1001] {
+            folder.write("sent", random_bytes(length, 3));
+            folder.ok(&format!("encode sent -o coded --packed {code}"));
+            let run = folder.ok(&format!("decode coded -o got --packed {code}"));
+            assert_eq!(folder.read("got"), folder.read("sent"), "{code}");
+            assert!(!run.stderr.contains("warning"), "{}", run.stderr);
+        }
+    }
+}
+
+#[test]
+fn the_burst_profile_carries_files_through_bursts() {
+    let folder = Folder::new();
+    for payload in [vec![], vec![7], vec![0; 5000], random_bytes(20_000, 4)] {
+        let channel = "--bursts 50:16000 --seed 1";
+        let report = folder.carries(&payload, "--profile burst", channel);
+        assert_eq!(report["bursts"]["uncorrectable"], 0, "{}", payload.len());
+    }
+    folder.write("late.cf32", &folder.read("noisy.cf32")[8 * 123_457..]);
+    folder.run("rx late.cf32 -o got --profile burst").exits(3);
+    assert!(folder.read("got").ends_with(&folder.read("sent")[5000..]));
+}
+
+#[test]
+fn every_kind_of_interleaver_and_the_diffuse_code_carry_a_file() {
+    let folder = Folder::new();
+    let code = "[code]\nname = 'csoc-r12-j4'\n[interleaver]\nkind =";
+    for profile in [
+        format!("{code} 'block'\nrows = 32\ncolumns = 30"),
+        format!("{code} 'seeded'\nsize = 512\nseed = 9"),
+        format!("{code} 'permutation'\norder = [2, 0, 3, 1, 4]"),
+        "[code]\nname = 'diffuse:25'".into(),
+    ] {
+        folder.write("mine.toml", profile);
+        folder.carries(
+            &random_bytes(3000, 5),
+            "--profile mine.toml",
+            "--esn0 10 --seed 1",
+        );
+    }
+}
+
+#[test]
+fn a_design_is_a_profile_and_matches_the_built_in_one() {
+    let folder = Folder::new();
+    let design = "design interleaver --code csoc-r45-j2 --burst 50";
+    folder.write("mine.toml", folder.ok(design).stdout);
+    folder.write("sent", random_bits(9000, 6));
+    let coded = |profile| {
+        folder
+            .ok(&format!("encode sent --profile {profile}"))
+            .stdout
+    };
+    assert!(coded("mine.toml") == coded("burst"));
+    let json: Value =
+        serde_json::from_slice(&folder.ok(&format!("{design} --json")).stdout).unwrap();
+    assert!(json["burst"].as_u64() >= Some(50));
+    folder
+        .run(&format!("{design} --columns 25"))
+        .exits(1)
+        .says("columns");
+    folder
+        .run("design interleaver --code none --burst 5")
+        .exits(2);
+    folder
+        .run("design interleaver --code csoc:0 --burst 5")
+        .exits(1)
+        .says("J of 2");
+}
