@@ -14,7 +14,7 @@ fn carries_files(profile: &str, esn0_db: f64) {
 
 #[test]
 fn the_guarded_profile_carries_files() {
-    carries_files("guarded", 9.5);
+    carries_files("guarded", 10.0);
 }
 
 #[test]

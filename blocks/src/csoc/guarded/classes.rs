@@ -48,13 +48,17 @@ impl Classifier {
             self.flips.extend(&entry.flips);
             return self.class(entry.tied);
         }
-        // A burst of twice the correctable length fits in this, and would mislead any vote.
+        // A burst of twice the correctable length fits in this, and can mislead any vote.
         let of_burst = code.memory() + 1 + (2 * patterns.burst).div_ceil(code.symbols());
-        if stretch.len() <= of_burst.min(patterns.reach) * code.parity_bits() {
+        let may_be_burst = stretch.len() <= of_burst.min(patterns.reach) * code.parity_bits();
+        let checks = code.checks();
+        self.try_scattered(stretch);
+        let class = self.inhibit_crowds();
+        if may_be_burst && self.supposed.len() >= checks {
+            self.flips.clear();
             return Class::Uncorrectable;
         }
-        self.try_scattered(stretch);
-        self.inhibit_crowds()
+        class
     }
 
     fn class(&self, in_doubt: bool) -> Class {
@@ -65,7 +69,7 @@ impl Classifier {
         }
     }
 
-    /// Explains a long stretch as a chain of errors, the surest first.
+    /// Explains a stretch as a chain of errors, the surest first.
     fn try_scattered(&mut self, stretch: &[u8]) {
         let margin = self.patterns.code.memory() * self.patterns.code.parity_bits();
         self.trial.clear();
@@ -143,7 +147,7 @@ impl Classifier {
         self.supposed.extend(in_parity.chain(in_information));
         self.supposed.sort_unstable();
 
-        let runs = self.supposed.windows(code.checks() / 2 + 2);
+        let runs = self.supposed.windows(code.checks().max(3));
         let runs = runs.map(|run| (run[0], run[run.len() - 1]));
         self.crowds.clear();
         self.crowds.extend(runs.filter(|(a, b)| b - a <= m));

@@ -62,7 +62,7 @@ impl GuardedDecoder {
         Patterns::reach_of(code).is_ok()
     }
 
-    /// Every isolated burst of up to this many symbols is corrected.
+    /// Every isolated burst of up to this many symbols is corrected. At most 12 are tried.
     pub fn burst_length(&self) -> usize {
         self.patterns().burst
     }
