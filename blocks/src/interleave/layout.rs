@@ -1,6 +1,7 @@
 //! Where a code's checks lie on the air, behind an interleaver and the burst parity.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::{Order, least_common_multiple};
 use crate::burst::Interval;
@@ -26,6 +27,16 @@ impl Shape {
     pub(super) fn shows_polarity(&self) -> bool {
         self.offsets.len() % 2 == 1
     }
+
+    pub(super) fn span(&self) -> usize {
+        self.offsets[self.offsets.len() - 1] + 1
+    }
+
+    /// Whether the check that starts at the first of `bits` fails.
+    pub(super) fn fails(&self, bits: &[u8], inverted: bool) -> bool {
+        let clean = self.expected ^ u8::from(inverted && self.shows_polarity());
+        self.offsets.iter().fold(clean, |sum, at| sum ^ bits[*at]) == 1
+    }
 }
 
 #[derive(Debug)]
@@ -40,6 +51,9 @@ pub(super) struct Layout {
     pub(super) checks: Vec<(usize, usize)>,
     /// The most symbols that a check spans.
     pub(super) reach: usize,
+    /// A whole stream has this many data symbols, plus a multiple of `unit`.
+    tail: usize,
+    unit: usize,
 }
 
 impl Layout {
@@ -81,7 +95,14 @@ impl Layout {
             let shape = by_shape.entry((places, u8::from(expected)));
             shape.or_default().push(first % period);
         }
+        let (tail, unit) = match order {
+            None => (0, n),
+            Some(Order::Convolutional(order)) => (order.delay(), n),
+            Some(Order::Permutation(order)) => (0, order.size()),
+        };
         let mut layout = Self {
+            tail,
+            unit,
             period,
             data_period,
             interval,
@@ -100,6 +121,29 @@ impl Layout {
         }
         layout.checks.sort();
         Ok(layout)
+    }
+
+    /// Visits the checks that start at `places` of a stream whose place 0 has this phase.
+    pub(super) fn visit(
+        &self,
+        phase: usize,
+        places: Range<usize>,
+        mut visit: impl FnMut(usize, &Shape),
+    ) {
+        let start = (phase + places.start) % self.period;
+        let end = start + places.len();
+        let mut first = self.checks.partition_point(|check| check.0 < start);
+        for turn in (0..end).step_by(self.period) {
+            let checks = self.checks[std::mem::take(&mut first)..].iter();
+            for (place, shape) in checks.take_while(|check| turn + check.0 < end) {
+                visit(places.start + turn + place - start, &self.shapes[*shape]);
+            }
+        }
+    }
+
+    /// How many of a stream's data `symbols` fill no miniblock or block at its end.
+    pub(super) fn spare(&self, symbols: u64) -> u64 {
+        symbols.saturating_sub(self.tail as u64) % self.unit as u64
     }
 
     /// The phase of code and interleaver at a place of the period.

@@ -1,8 +1,13 @@
 //! How well each phase and polarity fits a stretch of hard decisions.
 
+use std::ops::Range;
+
 use fearless_simd::{Level, dispatch};
 
 use super::layout::Layout;
+
+/// Places for a slip that fail up to this many checks more than the best are as likely.
+const NEARLY_FEWEST: isize = 10;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Alignment {
@@ -70,29 +75,59 @@ impl Search {
     /// Tries one alignment on the step of `bits` that begins at `start`. Checks that reach beyond
     /// `bits` are left out.
     pub(super) fn tally(&self, bits: &[u8], start: usize, alignment: Alignment) -> Tally {
-        let (layout, mut tally) = (&self.layout, Tally::default());
-        let phase = (alignment.phase + start) % layout.period;
-        let mut first = layout.checks.partition_point(|check| check.0 < phase);
-        let mut tried = 0;
-        for turn in (0..phase + self.step).step_by(layout.period) {
-            let checks = layout.checks[std::mem::take(&mut first)..].iter();
-            for (place, shape) in checks.take_while(|c| turn + c.0 < phase + self.step) {
-                let (shape, at) = (&layout.shapes[*shape], start + turn + place - phase);
-                if at + shape.offsets[shape.offsets.len() - 1] < bits.len() {
-                    let clean =
-                        shape.expected ^ u8::from(alignment.inverted && shape.shows_polarity());
-                    let sum = shape
-                        .offsets
-                        .iter()
-                        .fold(clean, |sum, by| sum ^ bits[at + by]);
-                    tally.failed += usize::from(sum);
+        let (mut tally, mut tried) = (Tally::default(), 0);
+        self.layout
+            .visit(alignment.phase, start..start + self.step, |at, shape| {
+                if at + shape.span() <= bits.len() {
+                    tally.failed += usize::from(shape.fails(&bits[at..], alignment.inverted));
                     tried += 1;
                 }
-            }
-        }
+            });
         let held = (tried - tally.failed) as f32;
         tally.gain = held * self.held_gain + tally.failed as f32 * self.failed_gain;
         tally
+    }
+
+    /// Where among `places` a stream at `alignment` most likely lost `lost` symbols (or gained
+    /// some), and jumped in polarity if `jumped`: undoing it there fails the fewest checks.
+    pub(super) fn locate_slip(
+        &self,
+        bits: &[u8],
+        alignment: Alignment,
+        places: Range<usize>,
+        lost: isize,
+        jumped: bool,
+    ) -> usize {
+        let (layout, margin) = (&self.layout, lost.unsigned_abs());
+        // By how much the failures change when the slip is put after each place, not before it.
+        let mut changes = vec![0isize; places.len()];
+        let first = places.start.saturating_sub(layout.reach).max(margin);
+        layout.visit(
+            alignment.phase,
+            first..places.end.max(first),
+            |at, shape| {
+                if at + shape.span() + margin > bits.len() {
+                    return;
+                }
+                let undone = &bits[at.saturating_add_signed(-lost)..];
+                let mut fails = shape.fails(undone, alignment.inverted ^ jumped);
+                for offset in &shape.offsets {
+                    if (bits[at + offset] != undone[*offset]) != jumped {
+                        fails = !fails;
+                        if places.contains(&(at + offset)) {
+                            changes[at + offset - places.start] += if fails { 1 } else { -1 };
+                        }
+                    }
+                }
+            },
+        );
+        let mut failures = changes;
+        (1..failures.len()).for_each(|at| failures[at] += failures[at - 1]);
+        // Anywhere within a burst is as good, and its middle is safest.
+        let limit = failures.iter().min().unwrap_or(&0) + NEARLY_FEWEST;
+        let first = failures.iter().position(|count| *count <= limit);
+        let last = failures.iter().rposition(|count| *count <= limit);
+        places.start + 1 + first.unwrap_or(0).midpoint(last.unwrap_or(0))
     }
 
     /// The alignment with the highest gain over any run of the first `steps` steps, and that gain.

@@ -3,7 +3,7 @@
 use super::Order;
 use super::layout::{Layout, MAX_PERIOD, scramble};
 use super::search::{Alignment, Search, Tally};
-use crate::burst::BurstMonitor;
+use crate::burst::{BurstMonitor, Interval};
 use crate::sync::Checks;
 use crate::{Counters, Error, Event, Kernel, Output, Result, Stage, Symbol};
 
@@ -18,6 +18,8 @@ const LOCK_GAIN: f32 = 25.0;
 const LEAD: f32 = 15.0;
 /// A lock that is nearly right fails few checks, so it is challenged every so many hops.
 const AUDIT_HOPS: usize = 16;
+/// A slip of up to this many symbols is located closely, and undone.
+const SMALL_SLIP: usize = 32;
 
 /// The options of an [`InterleaverSync`].
 #[derive(Debug)]
@@ -88,6 +90,7 @@ struct State {
     /// Whether the alignment has ever been in lock.
     proven: bool,
     taken: u64,
+    given: u64,
     hops: usize,
     /// The checks that failed in the last hop given.
     usual_failures: usize,
@@ -98,9 +101,11 @@ struct State {
 ///
 /// It needs no marker: it tries the code's checks where each phase and polarity would put them.
 /// It looks four periods ahead, or 2,048 checks if that is more, and applies a new alignment from
-/// where the old one stopped fitting. To change phase it drops or inserts up to half a common
-/// period of interleaver and code. Without lock, symbols pass at the last alignment; constant
-/// data fits every phase, and changes nothing.
+/// where the old one stopped fitting. A polarity jump or a slip of up to 32 symbols is undone
+/// within a few symbols of its place. For any other change of phase, it drops or inserts up to half a
+/// common period of interleaver and code. Without lock, symbols pass at the last alignment;
+/// constant data fits every phase, and changes nothing. What fills no miniblock or block at the
+/// end of a stream is dropped.
 ///
 /// It marks and counts lock like [`BranchSync`](crate::sync::BranchSync), which it replaces.
 ///
@@ -178,12 +183,14 @@ impl<T: Symbol> InterleaverSync<T> {
             || (lasting > 0 && self.state.hops.is_multiple_of(AUDIT_HOPS));
 
         if in_doubt && let Some((at, alignment)) = self.challenge(steps) {
-            self.give(at * step, output);
-            self.set_lock(false, output);
-            let phase = (alignment.phase + at * step) % self.search.layout.period;
-            self.realign(Alignment { phase, ..alignment }, output);
+            if !self.undo_slip(at, alignment, output) {
+                self.give(at * step, output);
+                self.set_lock(false, output);
+                let phase = (alignment.phase + at * step) % self.search.layout.period;
+                self.realign(Alignment { phase, ..alignment }, output);
+            }
             self.set_lock(true, output);
-            self.give((HOP * step).saturating_sub(known - self.held.len()), output);
+            self.give((self.held.len() + HOP * step).saturating_sub(known), output);
             self.tallies.clear();
             return;
         }
@@ -191,7 +198,7 @@ impl<T: Symbol> InterleaverSync<T> {
         let gains = self.tallies.iter().map(|tally| tally.gain);
         if locked && fits_until <= HOP && steps - fits_until >= 2 * HOP {
             (split, locked) = (fits_until, false);
-        } else if !locked && let Some(start) = self.start_of_signal(gains) {
+        } else if !locked && let Some(start) = self.start_of_signal(gains, HOP) {
             (split, locked) = (start, true);
         }
         self.give(split * step, output);
@@ -204,14 +211,14 @@ impl<T: Symbol> InterleaverSync<T> {
         self.tallies.drain(..HOP.min(steps));
     }
 
-    /// The step of the first hop from which these gains add up to a lock, if there is one.
-    fn start_of_signal(&self, gains: impl Iterator<Item = f32>) -> Option<usize> {
+    /// The step before `limit` from which these gains add up to a lock, if there is one.
+    fn start_of_signal(&self, gains: impl Iterator<Item = f32>, limit: usize) -> Option<usize> {
         let (mut start, mut running, mut best) = (0, 0.0, (0, 0.0));
         for (index, gain) in gains.enumerate() {
             running += gain;
             if running <= 0.0 {
                 (start, running) = (index + 1, 0.0);
-            } else if running > best.1 && start < HOP {
+            } else if running > best.1 && start < limit {
                 best = (start, running);
             }
         }
@@ -222,7 +229,7 @@ impl<T: Symbol> InterleaverSync<T> {
         LOCK_GAIN + (2.0 * self.search.layout.period as f32).ln()
     }
 
-    /// Another alignment that should take over within the first hop, and at which step.
+    /// Another alignment that should take over now, and at which step.
     fn challenge(&mut self, steps: usize) -> Option<(usize, Alignment)> {
         let (step, known) = (self.search.step, self.held.len());
         // Errors on constant data would favour whichever phase hides them best.
@@ -240,7 +247,9 @@ impl<T: Symbol> InterleaverSync<T> {
                 .tally(&self.bits[..known], index * step, alignment)
         };
         self.rival.extend((0..steps).map(tally));
-        let start = self.start_of_signal(self.rival.iter().map(|tally| tally.gain))?;
+        // Locating a slip takes the checks before it, so a lock is handed over a hop ahead.
+        let limit = if self.state.locked { 2 * HOP } else { HOP };
+        let start = self.start_of_signal(self.rival.iter().map(|tally| tally.gain), limit)?;
         let pairs = self.rival.iter().zip(&self.tallies);
         let leads = pairs.map(|(rival, own)| rival.gain.max(0.0) - own.gain.max(0.0));
         let (length, lead) = peak(leads.clone().rev());
@@ -255,7 +264,47 @@ impl<T: Symbol> InterleaverSync<T> {
             .map(|t| t.gain.max(0.0))
             .sum();
         let needed = if is_ending { LEAD + own } else { LEAD };
-        (lead > needed && steps - length < HOP).then_some((steps - length, alignment))
+        (lead > needed && steps - length < limit).then_some((steps - length, alignment))
+    }
+
+    /// If `new` follows from a small slip or a polarity jump near the step `at`, gives all before
+    /// that and mends the rest. What strikes a demodulator within a burst then costs nothing more.
+    fn undo_slip(&mut self, at: usize, new: Alignment, output: &mut Output<T>) -> bool {
+        let (old, layout, step) = (self.state.alignment, &self.search.layout, self.search.step);
+        let (period, known) = (layout.period, self.held.len());
+        let ahead = (new.phase + period - old.phase) % period;
+        let size = ahead.min(period - ahead);
+        let start = (at * step)
+            .saturating_sub(2 * step + layout.reach)
+            .max(size);
+        let end = ((at + 2) * step + layout.reach).min(known.saturating_sub(size));
+        if !self.state.locked || size > SMALL_SLIP || start >= end {
+            return false;
+        }
+        let lost = if size == ahead {
+            size as isize
+        } else {
+            -(size as isize)
+        };
+        let jumped = new.inverted != old.inverted;
+        let place = self
+            .search
+            .locate_slip(&self.bits[..known], old, start..end, lost, jumped);
+        fn mend<T: Copy>(items: &mut Vec<T>, place: usize, lost: isize) {
+            let (length, from) = (items.len(), place.saturating_add_signed(-lost));
+            items.extend_from_within(from..);
+            items.drain(place..length);
+        }
+        mend(&mut self.held, place, lost);
+        mend(&mut self.bits, place, lost);
+        // Among the parities the code cannot locate a slip, so that interval is not judged.
+        let is_parity = |i: Interval| (old.phase + place) % i.symbols() >= i.data_symbols();
+        let unlocked = usize::from(layout.interval.is_some_and(is_parity));
+        self.give(place - unlocked, output);
+        self.set_lock(false, output);
+        self.give(unlocked, output);
+        self.state.alignment.inverted = new.inverted;
+        true
     }
 
     /// Takes up an alignment, and keeps the output in step with the deinterleaver.
@@ -353,12 +402,15 @@ impl<T: Symbol> Kernel for InterleaverSync<T> {
                 .extend(part.iter().zip(self.state.taken..).map(decide));
             self.state.taken += part.len() as u64;
             if self.held.len() == self.look_ahead() {
+                let before = output.items.len();
                 self.hop(output);
+                self.state.given += (output.items.len() - before) as u64;
             }
         }
     }
 
     fn flush(&mut self, output: &mut Output<T>) {
+        let before = output.items.len();
         // A stream that was cut off lacks its last parities. The code tells that from a burst.
         let (mut failures, known) = (0, self.held.len());
         while !self.held.is_empty() {
@@ -383,6 +435,16 @@ impl<T: Symbol> Kernel for InterleaverSync<T> {
         if let Some(monitor) = &mut self.monitor {
             monitor.finish(2 * failures, output);
         }
+        let last = (output.items.len() - before) as u64;
+        let spare = self.search.layout.spare(self.state.given + last).min(last);
+        let end = output.items.len() - spare as usize;
+        output.items.truncate(end);
+        let late = output
+            .events
+            .iter_mut()
+            .rev()
+            .take_while(|(at, _)| *at > end);
+        late.for_each(|(at, _)| *at = end);
         self.reset();
     }
 

@@ -2,7 +2,7 @@ use std::collections::VecDeque;
 
 use super::*;
 use crate::burst::{BurstMonitor, BurstParity, Interval, Thresholds};
-use crate::csoc::{Code, Encoder};
+use crate::csoc::{Code, Encoder, ThresholdDecoder};
 use crate::testing::*;
 use crate::{Event, Kernel, Stage};
 
@@ -169,6 +169,25 @@ fn lock_returns_after_a_slip() {
             .filter(|e| e.1 == Event::Lock(Stage::Branch));
         assert_eq!(locks.count(), 2, "{slip}");
     }
+}
+
+#[test]
+fn a_slip_or_a_polarity_jump_within_a_burst_costs_no_data() {
+    let order = &orders()[0];
+    let (interval, sent) = with_parity(&interleaved(order, 48_000));
+    let decoder = Deinterleaver::new(order.clone()).then(ThresholdDecoder::new(&code()));
+    let mut receiver = sync(order, interval).then(decoder);
+    for (index, at) in (20_000..31_000).step_by(97).enumerate() {
+        let (lost, inverted) = [(0, 1), (1, 0), (-1, 0), (1, 1), (-2, 1)][index % 5];
+        let mut received = sent[..at].to_vec();
+        received.extend(random_bits(50usize.strict_sub_signed(lost), at as u64));
+        received.extend(sent[at + 50..].iter().map(|bit| bit ^ inverted));
+        assert!(
+            receiver.run(&received) == random_bits(48_000, 1),
+            "{lost} at {at}"
+        );
+    }
+    assert_eq!(receiver.counters().count("bursts_uncorrectable"), Some(0));
 }
 
 #[test]
