@@ -121,13 +121,15 @@ impl Search {
                 }
             },
         );
-        let mut failures = changes;
-        (1..failures.len()).for_each(|at| failures[at] += failures[at - 1]);
+        let (mut failures, mut likely) = (0, vec![(places.start, 0)]);
+        for (place, change) in places.zip(changes).filter(|(_, change)| *change != 0) {
+            failures += change;
+            likely.push((place + 1, failures));
+        }
         // Anywhere within a burst is as good, and its middle is safest.
-        let limit = failures.iter().min().unwrap_or(&0) + NEARLY_FEWEST;
-        let first = failures.iter().position(|count| *count <= limit);
-        let last = failures.iter().rposition(|count| *count <= limit);
-        places.start + 1 + first.unwrap_or(0).midpoint(last.unwrap_or(0))
+        let fewest = likely.iter().map(|(_, count)| *count).min().unwrap_or(0);
+        likely.retain(|(_, count)| *count <= fewest + NEARLY_FEWEST);
+        likely[likely.len() / 2].0
     }
 
     /// The alignment with the highest gain over any run of the first `steps` steps, and that gain.

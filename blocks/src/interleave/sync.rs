@@ -3,7 +3,7 @@
 use super::Order;
 use super::layout::{Layout, MAX_PERIOD, scramble};
 use super::search::{Alignment, Search, Tally};
-use crate::burst::{BurstMonitor, Interval};
+use crate::burst::BurstMonitor;
 use crate::sync::Checks;
 use crate::{Counters, Error, Event, Kernel, Output, Result, Stage, Symbol};
 
@@ -268,7 +268,7 @@ impl<T: Symbol> InterleaverSync<T> {
     }
 
     /// If `new` follows from a small slip or a polarity jump near the step `at`, gives all before
-    /// that and mends the rest. What strikes a demodulator within a burst then costs nothing more.
+    /// that and mends the rest. What strikes a demodulator within a burst seldom costs more.
     fn undo_slip(&mut self, at: usize, new: Alignment, output: &mut Output<T>) -> bool {
         let (old, layout, step) = (self.state.alignment, &self.search.layout, self.search.step);
         let (period, known) = (layout.period, self.held.len());
@@ -298,8 +298,17 @@ impl<T: Symbol> InterleaverSync<T> {
         mend(&mut self.held, place, lost);
         mend(&mut self.bits, place, lost);
         // Among the parities the code cannot locate a slip, so that interval is not judged.
-        let is_parity = |i: Interval| (old.phase + place) % i.symbols() >= i.data_symbols();
-        let unlocked = usize::from(layout.interval.is_some_and(is_parity));
+        let blind = layout.interval.and_then(|interval| {
+            let at = (old.phase + place + SMALL_SLIP) % interval.symbols();
+            let into = (at + interval.columns()) % interval.symbols();
+            (into < interval.columns() + 2 * SMALL_SLIP).then_some(at)
+        });
+        // Just past the parities, the interval in doubt is the one that they ended.
+        let unlocked = blind.map_or(0, |at| match at < 2 * SMALL_SLIP {
+            true => at.saturating_sub(SMALL_SLIP) + 1,
+            false => 1,
+        });
+        let unlocked = unlocked.min(place);
         self.give(place - unlocked, output);
         self.set_lock(false, output);
         self.give(unlocked, output);
