@@ -1,61 +1,19 @@
 //! The branch synchronizer: holds symbols back, so that a decision can apply from where it is due.
 
 use std::collections::VecDeque;
-use std::marker::PhantomData;
 
 use fearless_simd::{Level, dispatch};
 
-use super::Checks;
 use super::change::Review;
 use super::evidence::{Alignment, Evidence, STEP};
 use super::hard::HardBits;
-use super::rule::{InPhase, Rule, Verdict};
-use super::two_stage::{MAX_WINDOW, TwoStage};
-use crate::{Counters, Error, Event, Kernel, Output, Result, Stage, Symbol};
+use super::m_sequence::{PERIOD, Pattern};
+use super::rule::{Rule, Verdict, Verdicts};
+use super::{BranchSyncBuilder, Checks};
+use crate::{Counters, Event, Kernel, Output, Stage, Symbol};
 
 /// The most symbols taken in at once, which keeps the held ones in the cache.
 const CHUNK: usize = 1 << 13;
-
-/// The options of a [`BranchSync`].
-#[derive(Clone, Debug)]
-#[must_use]
-pub struct BranchSyncBuilder<T> {
-    checks: Checks,
-    error_rate: Option<f64>,
-    symbol: PhantomData<T>,
-}
-
-impl<T: Symbol> BranchSyncBuilder<T> {
-    /// The highest channel error rate at which lock must be found and held. A lower one shortens
-    /// the delay. By default it is the rate at which the heaviest check fails a quarter of the
-    /// time: 0.037 for `csoc-r12-j8`.
-    pub fn error_rate(mut self, error_rate: f64) -> Self {
-        self.error_rate = Some(error_rate);
-        self
-    }
-
-    /// The synchronizer, unless the error rate is too high for these checks.
-    pub fn build(self) -> Result<BranchSync<T>> {
-        let (checks, n) = (&self.checks, self.checks.symbols());
-        let weights = checks.list.iter().map(|check| check.offsets.len());
-        let usual = (1.0 - 0.5f64.powf(1.0 / weights.max().unwrap_or(1) as f64)) / 2.0;
-        let p = self.error_rate.unwrap_or(usual);
-        if !(0.0..0.5).contains(&p) {
-            return Err(Error::parameter(format!(
-                "the synchronizer's error rate must be at least 0 and below 0.5, not {p}"
-            )));
-        }
-        let in_phase: Vec<_> = checks.list.iter().map(|c| InPhase::new(c, n, p)).collect();
-        let rule = TwoStage::new(&in_phase).ok_or_else(|| {
-            Error::parameter(format!(
-                "at an error rate of {p}, this code's checks cannot be told from noise within \
-                 {} miniblocks; give a lower one, such as {usual:.1e}",
-                MAX_WINDOW * STEP
-            ))
-        })?;
-        Ok(BranchSync::new(self.checks, Box::new(rule)))
-    }
-}
 
 #[derive(Clone, Copy, Debug)]
 enum Action {
@@ -67,6 +25,8 @@ enum Action {
 /// What has been decided about the current stream. Places count from the first symbol held.
 #[derive(Clone, Copy, Debug, Default)]
 struct Progress {
+    /// The symbols before the first one held; it wraps around.
+    forgotten: usize,
     /// The start of the first step that has not been judged.
     judged: usize,
     /// The output before this place can no longer change.
@@ -84,18 +44,18 @@ struct Progress {
 
 /// Symbols joined anywhere to whole, upright miniblocks.
 ///
-/// It counts the failed checks at every phase and polarity over a window, whose length and
-/// threshold follow from the code and the error rate. Three alarms in a row drop the lock; during
-/// an alarm, another alignment can take over. Polarity is resolved only if the checks
-/// [show it](Checks::show_polarity). Silence and constant data count as no signal.
+/// It decides by one of the [`Method`](super::Method)s, with limits that follow from the code and
+/// the error rate. Polarity is resolved only if the checks [show it](Checks::show_polarity). To
+/// the default method, silence and constant data count as no signal. With an M-sequence method,
+/// it also removes the sequence.
 ///
-/// It looks about two windows ahead ([`delay`](Kernel::delay)), and applies each new alignment
+/// It looks ahead as long as a lock may take ([`delay`](Kernel::delay)), and applies an alignment
 /// from where the signal, the slip or the polarity jump began. Without lock, symbols pass at the
 /// last alignment. A change of phase drops or repeats fewer than n symbols, so that the output
 /// never drifts from the input; a partial miniblock at the end is dropped.
 ///
-/// It marks [`Event::Lock`] and [`Event::Loss`] of [`Stage::Branch`]; the loss of a signal that
-/// nothing replaces is marked up to two windows late. It counts `branch_locks`, `branch_losses`
+/// It marks [`Event::Lock`] and [`Event::Loss`] of [`Stage::Branch`].
+/// It counts `branch_locks`, `branch_losses`
 /// and `branch_locked_symbols`.
 ///
 /// ```
@@ -115,6 +75,11 @@ struct Progress {
 pub struct BranchSync<T> {
     checks: Checks,
     rule: Box<dyn Rule>,
+    verdicts: Verdicts,
+    /// The M-sequence to remove.
+    sequence: Option<Pattern>,
+    /// For measurements: each verdict, with the symbols that it took from the stream's start.
+    pub(super) log: Option<Vec<(usize, Verdict)>>,
     evidence: Evidence,
     /// The symbols in a step.
     step: usize,
@@ -136,19 +101,19 @@ pub struct BranchSync<T> {
 impl<T: Symbol> BranchSync<T> {
     /// Starts a synchronizer for a code's checks.
     pub fn builder(checks: impl Into<Checks>) -> BranchSyncBuilder<T> {
-        BranchSyncBuilder {
-            checks: checks.into(),
-            error_rate: None,
-            symbol: PhantomData,
-        }
+        BranchSyncBuilder::new(checks.into())
     }
 
-    fn new(checks: Checks, rule: Box<dyn Rule>) -> Self {
+    /// `patience` is the miniblocks that `rule` may take to find a new alignment.
+    pub(super) fn new(checks: Checks, rule: Box<dyn Rule>, patience: usize, sequence: Option<Pattern>) -> Self {
         let step = STEP * checks.symbols();
         Self {
-            evidence: Evidence::new(&checks, rule.window()),
+            evidence: Evidence::new(&checks),
+            verdicts: Vec::new(),
+            sequence,
+            log: None,
             step,
-            hold: (2 * rule.window() + 1 + checks.span().div_ceil(step)) * step,
+            hold: (patience.div_ceil(STEP) + 1 + checks.span().div_ceil(step)) * step,
             checks,
             rule,
             held: Vec::new(),
@@ -163,10 +128,6 @@ impl<T: Symbol> BranchSync<T> {
         }
     }
 
-    fn lock(&self) -> Option<Alignment> {
-        self.progress.locked.then_some(self.progress.alignment)
-    }
-
     /// Whether the next step has checks that straddle the last change, and so mean nothing.
     fn is_refilling(&self) -> bool {
         self.plan
@@ -174,17 +135,20 @@ impl<T: Symbol> BranchSync<T> {
             .is_some_and(|(place, _)| *place > self.progress.judged)
     }
 
-    fn enter_step(&mut self, miniblocks: usize) {
-        let judged = &mut self.progress.judged;
-        self.evidence.enter(&self.hard, *judged, miniblocks);
-        *judged += miniblocks * self.checks.symbols();
-    }
-
-    fn judge_step(&mut self) {
+    fn judge_step(&mut self, miniblocks: usize) {
+        let (n, first) = (self.checks.symbols(), self.progress.judged);
         let refilling = self.is_refilling();
-        self.enter_step(STEP);
+        self.evidence.enter(&self.hard, first, miniblocks);
+        self.progress.judged += miniblocks * n;
         if !refilling {
-            let verdict = self.rule.judge(&self.evidence, self.lock());
+            self.rule.judge(&self.evidence, &self.hard, &mut self.verdicts);
+        }
+        while !self.verdicts.is_empty() {
+            let (miniblock, verdict) = self.verdicts.remove(0);
+            if let Some(log) = &mut self.log {
+                let read = first + miniblock * n + self.checks.span();
+                log.push((self.progress.forgotten.wrapping_add(read), verdict));
+            }
             self.apply(verdict);
         }
         let Progress {
@@ -197,21 +161,22 @@ impl<T: Symbol> BranchSync<T> {
         let progress = &mut self.progress;
         let planned = self.plan.back().map_or(0, |(place, _)| *place);
         let open = planned.max(progress.settled);
+        let review = Review {
+            checks: &self.checks,
+            hard: &self.hard,
+            places: open..progress.judged.max(open),
+        };
         match verdict {
-            Verdict::Keep => {}
             Verdict::Lose => {
-                self.plan.push_back((open, Action::Lose));
+                let end = review.end_of(progress.alignment).unwrap_or(open);
+                let end = end.saturating_sub(progress.alignment.phase);
+                self.plan.push_back((end.min(progress.judged).max(open), Action::Lose));
                 progress.locked = false;
             }
             Verdict::Lock(new) => {
-                let review = Review {
-                    checks: &self.checks,
-                    hard: &self.hard,
-                    places: open..progress.judged.max(open),
-                };
                 // The first signal has nothing before it to spare.
                 let margin = match progress.has_locked {
-                    true => self.rule.window() * self.step / 2,
+                    true => self.hold / 3,
                     false => usize::MAX,
                 };
                 let change = review.locate((progress.alignment, new), margin, &mut self.scratch);
@@ -251,12 +216,17 @@ impl<T: Symbol> BranchSync<T> {
 
     fn copy(&mut self, end: usize, output: &mut Output<T>) {
         let progress = &mut self.progress;
-        let Alignment { phase, inverted } = progress.given_alignment;
+        let Alignment { phase, inverted, shift } = progress.given_alignment;
         let symbols = &self.held[phase..][progress.given..end];
         if inverted {
             output.items.extend(symbols.iter().map(|x| x.inverted()));
         } else {
             output.items.extend_from_slice(symbols);
+        }
+        if let Some(sequence) = &self.sequence {
+            let start = output.items.len() - symbols.len();
+            let place = progress.given + shift * self.checks.symbols();
+            sequence.add(place, &mut output.items[start..]);
         }
         if progress.given_locked {
             self.locked_symbols += symbols.len() as u64;
@@ -264,17 +234,19 @@ impl<T: Symbol> BranchSync<T> {
         progress.given = end;
     }
 
-    /// Drops the symbols given, once they outnumber the rest. They are whole steps, so phases and
-    /// word boundaries stay as they are.
+    /// Drops the symbols given, once they outnumber the rest. They are whole steps and whole
+    /// periods of any sequence, so alignments and word boundaries stay as they are.
     fn forget_given(&mut self) {
-        let given = self.progress.given;
+        let unit = self.step * self.sequence.as_ref().map_or(1, |_| PERIOD);
+        let given = self.progress.given / unit * unit;
         if 2 * given >= self.held.len() {
             self.held.drain(..given);
             self.hard.forget(given);
             self.plan.iter_mut().for_each(|(place, _)| *place -= given);
             self.progress.judged -= given;
             self.progress.settled -= given;
-            self.progress.given = 0;
+            self.progress.given -= given;
+            self.progress.forgotten = self.progress.forgotten.wrapping_add(given);
         }
     }
 }
@@ -289,7 +261,7 @@ impl<T: Symbol> Kernel for BranchSync<T> {
             self.held.extend_from_slice(chunk);
             dispatch!(self.level, _ => self.hard.follow(&self.held));
             while self.progress.judged + reach <= self.hard.len() {
-                self.judge_step();
+                self.judge_step(STEP);
             }
             self.give(self.progress.settled, output);
             self.forget_given();
@@ -304,12 +276,16 @@ impl<T: Symbol> Kernel for BranchSync<T> {
         self.held.resize(padded, T::default());
         self.hard.follow(&self.held);
         while self.progress.judged + self.step <= checked {
-            self.judge_step();
+            self.judge_step(STEP);
         }
-        if !self.is_refilling() {
-            self.enter_step(checked.saturating_sub(self.progress.judged) / n);
-            let verdict = self.rule.conclude(&self.evidence, self.lock());
-            self.apply(verdict);
+        // The last, short step settles nothing, since all that is left is given below.
+        let settled = self.progress.settled;
+        self.judge_step(checked.saturating_sub(self.progress.judged) / n);
+        self.progress.settled = settled;
+        if !self.progress.has_locked
+            && let Some(guess) = self.rule.guess(&self.evidence, &self.hard)
+        {
+            self.apply(Verdict::Lock(guess));
         }
         let whole = length.saturating_sub(self.progress.alignment.phase) / n * n;
         self.give(whole, output);

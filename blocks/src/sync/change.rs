@@ -64,7 +64,7 @@ impl Review<'_> {
         let start = self.start_of(new);
         let end = self.end_of(old).filter(|_| old != new);
         let switch = match end {
-            Some(end) if old.phase == new.phase && start < end + step => {
+            Some(end) if (old.phase, old.shift) == (new.phase, new.shift) && start < end + step => {
                 let around = start.min(end).saturating_sub(step)..start.max(end) + step;
                 self.polarity_jump(new, around, scratch)
             }
@@ -77,6 +77,11 @@ impl Review<'_> {
             switch,
             start: start.max(switch),
         }
+    }
+
+    fn fails(&self, check: &Check, place: usize, alignment: Alignment) -> bool {
+        let chip = check.chips.at(place / self.checks.symbols() + alignment.shift);
+        self.hard.is_odd(check, place) ^ check.expected(alignment.inverted) ^ chip
     }
 
     fn miniblocks(&self, phase: usize) -> impl Iterator<Item = usize> + use<> {
@@ -94,7 +99,7 @@ impl Review<'_> {
     }
 
     /// The end of the last signal that fits `alignment`, if every check shows one.
-    fn end_of(&self, alignment: Alignment) -> Option<usize> {
+    pub(super) fn end_of(&self, alignment: Alignment) -> Option<usize> {
         let end = |stretch: Stretch| (stretch.score >= SIGNIFICANT).then_some(stretch.end);
         self.stretches(alignment, Pick::Last).map(end).min()?
     }
@@ -127,7 +132,7 @@ impl Review<'_> {
                 constant_to += 1;
             }
             let silent = constant_to == place + span;
-            if self.hard.fails(check, place, alignment.inverted) {
+            if self.fails(check, place, alignment) {
                 current.score += if_failed;
                 current.failed += 1;
             } else if silent {
@@ -158,7 +163,7 @@ impl Review<'_> {
         let first = self.miniblocks(new.phase).next().unwrap_or(0);
         failed.clear();
         for place in self.miniblocks(new.phase) {
-            failed.extend(list.iter().map(|c| self.hard.fails(c, place, new.inverted)));
+            failed.extend(list.iter().map(|c| self.fails(c, place, new)));
         }
         let (mut surplus, mut best) = (0, (i64::MAX, around.start));
         for symbol in first..around.end {

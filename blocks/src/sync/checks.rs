@@ -1,5 +1,7 @@
 //! A code as the synchronizers see it.
 
+use super::evidence::Alignment;
+use super::m_sequence::Chips;
 use crate::{Error, Result};
 
 /// One sum of symbols that every miniblock repeats.
@@ -7,10 +9,12 @@ use crate::{Error, Result};
 pub(super) struct Check {
     pub(super) offsets: Vec<usize>,
     expected: bool,
+    /// What an M-sequence in the stream adds to the sum.
+    pub(super) chips: Chips,
 }
 
 impl Check {
-    fn shows_polarity(&self) -> bool {
+    pub(super) fn shows_polarity(&self) -> bool {
         self.offsets.len() % 2 == 1
     }
 
@@ -55,7 +59,7 @@ impl Checks {
         let most = Self::MAX_SYMBOLS;
         let checks = checks.into_iter().take(most + 1);
         let mut list: Vec<_> = checks
-            .map(|(offsets, expected)| Check { offsets, expected })
+            .map(|(offsets, expected)| Check { offsets, expected, chips: Chips::default() })
             .collect();
         if !(2..=most).contains(&symbols) || !(1..=most).contains(&list.len()) {
             return Err(Error::parameter(format!(
@@ -91,6 +95,25 @@ impl Checks {
     /// Whether an inverted stream can be told from an upright one: some check has odd weight.
     pub fn show_polarity(&self) -> bool {
         self.list.iter().any(Check::shows_polarity)
+    }
+
+    /// Every phase and polarity that the checks can tell apart.
+    pub(super) fn alignments(&self) -> impl Iterator<Item = Alignment> + use<> {
+        let polarities = self.polarities();
+        (0..self.symbols * polarities).map(move |index| Alignment {
+            phase: index / polarities,
+            inverted: index % polarities == 1,
+            shift: 0,
+        })
+    }
+
+    pub(super) fn polarities(&self) -> usize {
+        1 + usize::from(self.show_polarity())
+    }
+
+    /// m, the miniblocks that a check reaches beyond its first.
+    pub(super) fn memory(&self) -> usize {
+        (self.span() - 1) / self.symbols
     }
 
     /// The symbols from the start of a check's earliest miniblock to its end.

@@ -39,10 +39,10 @@ impl HardBits {
         (self.words[place / 64] << (place % 64)) >> 63 == 1
     }
 
-    /// Whether `check`, taken from the miniblock at `place`, fails.
-    pub(super) fn fails(&self, check: &Check, place: usize, inverted: bool) -> bool {
+    /// The sum of the bits of `check`, taken from the miniblock at `place`.
+    pub(super) fn is_odd(&self, check: &Check, place: usize) -> bool {
         let bits = check.offsets.iter().map(|offset| self.bit(place + offset));
-        bits.fold(check.expected(inverted), |sum, bit| sum ^ bit)
+        bits.fold(false, |sum, bit| sum ^ bit)
     }
 
     /// Fills `sums` with the sum of the bits at `offsets` from each place, starting at `first`,

@@ -2,31 +2,31 @@
 
 use std::fmt::Debug;
 
-use statrs::distribution::{Binomial, DiscreteCDF};
-
 use super::checks::Check;
 use super::evidence::{Alignment, Evidence};
+use super::hard::HardBits;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Verdict {
-    /// Nothing changes.
-    Keep,
     /// Lock on this alignment, in place of any lock held.
     Lock(Alignment),
     /// Drop the lock.
     Lose,
 }
 
+/// Verdicts, each with the miniblock of the step at which it fell.
+pub(super) type Verdicts = Vec<(usize, Verdict)>;
+
+/// The probability that noise passes the single guess at the end of a stream that never locked.
+pub(super) const FALSE_GUESS: f64 = 1e-5;
+
 /// Decides on lock. The synchronizer finds where in the stream a decision applies.
 pub(super) trait Rule: Debug + Send + Sync {
-    /// The most steps of evidence that it looks at.
-    fn window(&self) -> usize;
+    /// Judges one step. The stream's last may be short or empty.
+    fn judge(&mut self, evidence: &Evidence, hard: &HardBits, verdicts: &mut Verdicts);
 
-    /// Judges after each step; `lock` is the alignment in lock, if any.
-    fn judge(&mut self, evidence: &Evidence, lock: Option<Alignment>) -> Verdict;
-
-    /// Judges after the stream's last step, which may be short or empty.
-    fn conclude(&mut self, evidence: &Evidence, lock: Option<Alignment>) -> Verdict;
+    /// The likely alignment of a stream that has ended without ever locking.
+    fn guess(&self, evidence: &Evidence, hard: &HardBits) -> Option<Alignment>;
 
     /// Gets ready for a new stream.
     fn reset(&mut self);
@@ -57,19 +57,4 @@ impl InPhase {
         let variance = failure * (1.0 - failure) + neighbours.sum::<usize>() as f64 * covariance;
         Self { failure, variance }
     }
-}
-
-/// η: the most failures among `checks` that noise reaches with at most this probability.
-pub(super) fn most_failures(checks: u32, false_lock: f64) -> Option<u32> {
-    let noise = Binomial::new(0.5, checks.into()).ok()?;
-    let (mut low, mut high) = (0, checks);
-    while low < high {
-        let middle = low.midpoint(high);
-        if noise.cdf(middle.into()) <= false_lock {
-            low = middle + 1;
-        } else {
-            high = middle;
-        }
-    }
-    low.checked_sub(1)
 }

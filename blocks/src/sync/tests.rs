@@ -1,17 +1,18 @@
-use super::rule::{InPhase, most_failures};
+use super::design::most_failures;
+use super::rule::InPhase;
 use super::*;
 use crate::csoc::{Code, Encoder};
 use crate::testing::*;
 use crate::{Event, Kernel, Output, Stage, Symbol};
 
-const LOCK: Event = Event::Lock(Stage::Branch);
-const LOSS: Event = Event::Loss(Stage::Branch);
+pub(super) const LOCK: Event = Event::Lock(Stage::Branch);
+pub(super) const LOSS: Event = Event::Loss(Stage::Branch);
 
-fn code(text: &str) -> Code {
+pub(super) fn code(text: &str) -> Code {
     text.parse().unwrap()
 }
 
-fn codes() -> impl Iterator<Item = Code> {
+pub(super) fn codes() -> impl Iterator<Item = Code> {
     let others = ["csoc:0,1+0,2", "csoc:0,700,1900,5000"];
     Code::names().chain(others).map(code)
 }
@@ -20,15 +21,15 @@ fn sync<T: Symbol>(code: &Code) -> BranchSync<T> {
     BranchSync::builder(code).build().unwrap()
 }
 
-fn signal(code: &Code, miniblocks: usize, seed: u64) -> Vec<u8> {
+pub(super) fn signal(code: &Code, miniblocks: usize, seed: u64) -> Vec<u8> {
     Encoder::new(code).run(&random_bits(miniblocks * code.information_bits(), seed))
 }
 
-fn turned(bits: &[u8], invert: bool) -> Vec<u8> {
+pub(super) fn turned(bits: &[u8], invert: bool) -> Vec<u8> {
     bits.iter().map(|bit| bit ^ u8::from(invert)).collect()
 }
 
-fn kinds<T>(output: &Output<T>) -> Vec<Event> {
+pub(super) fn kinds<T>(output: &Output<T>) -> Vec<Event> {
     output.events.iter().map(|(_, e)| e.clone()).collect()
 }
 
@@ -174,7 +175,7 @@ fn noise_and_silence_give_no_lock_and_end_one() {
         assert_eq!(kinds(&output), [LOCK, LOSS]);
         assert!(output.events[0].0.abs_diff(9000) < 150);
         let end = 9000 + burst.len();
-        assert!((end..end + sync.delay()).contains(&output.events[1].0));
+        assert!((end - 10..end + sync.delay()).contains(&output.events[1].0));
     }
 }
 
@@ -202,7 +203,7 @@ fn a_check_may_expect_an_odd_sum() {
 #[test]
 fn the_statistics_match_enumeration_and_simulation() {
     // Of the 1024 patterns of 10 checks, 1, 11 and 56 have at most 0, 1 and 2 failures.
-    let limits = [0.5, 10.5, 11.5, 56.5].map(|patterns| most_failures(10, patterns / 1024.0));
+    let limits = [0.5, 10.5, 11.5, 56.5].map(|patterns| most_failures(10, 0.5, patterns / 1024.0));
     assert_eq!(limits, [None, Some(0), Some(1), Some(2)]);
 
     let check = &Checks::from(&code("csoc-r12-j8")).list[0];

@@ -1,0 +1,212 @@
+//! The options of a synchronizer, and the choice of its rule.
+
+use std::marker::PhantomData;
+
+use super::analyser::Analyser;
+use super::correlator::Correlator;
+use super::design::{MAX_WINDOW, most_failures};
+use super::m_sequence::Pattern;
+use super::rule::{InPhase, Rule};
+use super::sequential::Sequential;
+use super::window::Window;
+use super::{BranchSync, Checks, Design, Method};
+use crate::{Error, Result, Symbol};
+
+const USUAL_PROBABILITY: f64 = 1e-9;
+const USUAL_ALARMS: usize = 3;
+const MAX_ALARMS: usize = 16;
+/// The most symbols held back for a search. One that takes longer applies from a later place.
+const MAX_PATIENCE: usize = 1 << 24;
+
+/// The options of a [`BranchSync`].
+///
+/// ```
+/// use fecflow_blocks::csoc::Code;
+/// use fecflow_blocks::sync::{BranchSync, Method};
+///
+/// let code: Code = "csoc-r23-j3".parse()?;
+/// let options = BranchSync::<f32>::builder(&code).method(Method::TwoStage).error_rate(0.01);
+/// let design = options.false_lock(1e-6).miss(1e-6).design()?;
+/// assert!(design.window < 100 && design.false_lock <= 1e-6);
+/// # Ok::<(), fecflow_blocks::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct BranchSyncBuilder<T> {
+    pub(super) checks: Checks,
+    method: Method,
+    error_rate: Option<f64>,
+    false_lock: f64,
+    miss: f64,
+    window: Option<usize>,
+    threshold: Option<usize>,
+    alarms: usize,
+    symbol: PhantomData<T>,
+}
+
+impl<T: Symbol> BranchSyncBuilder<T> {
+    pub(super) fn new(checks: Checks) -> Self {
+        Self {
+            checks,
+            method: Method::default(),
+            error_rate: None,
+            false_lock: USUAL_PROBABILITY,
+            miss: USUAL_PROBABILITY,
+            window: None,
+            threshold: None,
+            alarms: USUAL_ALARMS,
+            symbol: PhantomData,
+        }
+    }
+
+    /// How it decides; [`Method::Sequential`] by default.
+    pub fn method(mut self, method: Method) -> Self {
+        self.method = method;
+        self
+    }
+
+    /// The highest channel error rate at which lock must be found and held. A lower one shortens
+    /// the delay. By default it is the rate at which the heaviest check fails a quarter of the
+    /// time: 0.037 for `csoc-r12-j8`.
+    pub fn error_rate(mut self, error_rate: f64) -> Self {
+        self.error_rate = Some(error_rate);
+        self
+    }
+
+    /// The accepted probability that a window passes at a wrong branch; 1e-9 by default.
+    pub fn false_lock(mut self, probability: f64) -> Self {
+        self.false_lock = probability;
+        self
+    }
+
+    /// The accepted probability that a window fails at the right branch; 1e-9 by default.
+    pub fn miss(mut self, probability: f64) -> Self {
+        self.miss = probability;
+        self
+    }
+
+    /// l, up to 65,536 miniblocks, in place of the one that [`miss`](Self::miss) gives.
+    pub fn window(mut self, miniblocks: usize) -> Self {
+        self.window = Some(miniblocks);
+        self
+    }
+
+    /// η, in place of the one that [`false_lock`](Self::false_lock) gives. It needs a window.
+    pub fn threshold(mut self, failures: usize) -> Self {
+        self.threshold = Some(failures);
+        self
+    }
+
+    /// μ, from 1 to 16, for two stages and the M-sequences; 3 by default.
+    pub fn alarms(mut self, alarms: usize) -> Self {
+        self.alarms = alarms;
+        self
+    }
+
+    /// The parameters that [`build`](Self::build) will use, and the times predicted for them.
+    pub fn design(&self) -> Result<Design> {
+        self.validate()?;
+        let error_rate = self.error_rate.unwrap_or(self.usual_error_rate());
+        let heaviest = self.heaviest(error_rate);
+        let (failure_in_phase, failure_out_of_phase) = match self.analyser()? {
+            Some(analyser) => (analyser.residue(error_rate), analyser.residue(0.5)),
+            None => (heaviest.failure, 0.5),
+        };
+        let staged = self.method == Method::TwoStage || self.method.needs_sequence();
+        let mut design = Design {
+            method: self.method,
+            error_rate,
+            failure_in_phase,
+            failure_out_of_phase,
+            alarms: if staged { self.alarms } else { 1 },
+            ..Design::default()
+        };
+        (design.window, design.threshold) = self.choose_window(&design)?;
+        design.predict(&self.checks, heaviest);
+        Ok(design)
+    }
+
+    /// The synchronizer, unless the options contradict each other or the code.
+    pub fn build(self) -> Result<BranchSync<T>> {
+        let (design, analyser) = (self.design()?, self.analyser()?);
+        let heaviest = self.heaviest(design.error_rate);
+        let mut checks = self.checks;
+        let pattern = Pattern::apply_to(&mut checks, self.method)?;
+        let sequential = Sequential::new(&checks, design.sequential(&checks, heaviest));
+        let rule: Box<dyn Rule> = match (&pattern, self.method) {
+            (Some(pattern), _) => Box::new(Correlator::new(&checks, &design, pattern.clone())),
+            (None, Method::Sequential) => Box::new(sequential),
+            (None, _) => Box::new(Window::new(&checks, &design, analyser, sequential)),
+        };
+        let patience = design.patience(&checks, heaviest).min(MAX_PATIENCE / checks.symbols());
+        Ok(BranchSync::new(checks, rule, patience, pattern))
+    }
+
+    fn validate(&self) -> Result<()> {
+        let refuse = |what: String| Err(Error::parameter(format!("the synchronizer's {what}")));
+        if let Some(p) = self.error_rate.filter(|p| !(0.0..0.5).contains(p)) {
+            return refuse(format!("error rate must be at least 0 and below 0.5, not {p}"));
+        }
+        for (name, p) in [("false-lock", self.false_lock), ("miss", self.miss)] {
+            if !(1e-30..0.5).contains(&p) {
+                return refuse(format!("{name} probability must be at least 1e-30 and below 0.5, not {p:e}"));
+            }
+        }
+        if !(1..=MAX_ALARMS).contains(&self.alarms) {
+            return refuse(format!("alarms must be 1 to {MAX_ALARMS}, not {}", self.alarms));
+        }
+        match (self.window, self.threshold) {
+            (Some(l), _) if !(1..=MAX_WINDOW).contains(&l) => {
+                refuse(format!("window must be 1 to {MAX_WINDOW} miniblocks, not {l}"))
+            }
+            (Some(l), Some(eta)) if eta >= l.div_ceil(2) => {
+                refuse(format!("threshold must be below half of its window of {l}, not {eta}"))
+            }
+            (None, Some(_)) => refuse("threshold needs a window; give both, or neither".into()),
+            _ => Ok(()),
+        }
+    }
+
+    fn choose_window(&self, design: &Design) -> Result<(usize, usize)> {
+        let (p, wrong) = (design.error_rate, design.failure_out_of_phase);
+        let too_noisy = || {
+            Error::parameter(format!(
+                "at an error rate of {p}, this code's checks cannot be told from noise within \
+                 {} miniblocks; give a lower one, such as {:.1e}",
+                self.window.unwrap_or(MAX_WINDOW),
+                self.usual_error_rate().min(p / 2.0)
+            ))
+        };
+        let Some(window) = self.window else {
+            return design.shortest_window(self.false_lock, self.miss).ok_or_else(too_noisy);
+        };
+        // Closer than this, even the longest window could not tell the two apart.
+        if wrong - design.failure_in_phase < (MAX_WINDOW as f64).sqrt().recip() {
+            return Err(too_noisy());
+        }
+        let derived = || most_failures(window, wrong, self.false_lock / design.shifts());
+        let threshold = self.threshold.or_else(derived).ok_or_else(|| {
+            Error::parameter(format!(
+                "a window of {window} cannot keep false locks to {:e}; lengthen it, or give a threshold",
+                self.false_lock
+            ))
+        })?;
+        Ok((window, threshold))
+    }
+
+    fn analyser(&self) -> Result<Option<Analyser>> {
+        let wanted = self.method == Method::AfterAnalyser;
+        wanted.then(|| Analyser::new(&self.checks)).transpose()
+    }
+
+    fn usual_error_rate(&self) -> f64 {
+        let weights = self.checks.list.iter().map(|check| check.offsets.len());
+        (1.0 - 0.5f64.powf(1.0 / weights.max().unwrap_or(1) as f64)) / 2.0
+    }
+
+    fn heaviest(&self, error_rate: f64) -> InPhase {
+        let heaviest = self.checks.list.iter().max_by_key(|check| check.offsets.len());
+        let heaviest = heaviest.expect("there is at least one check");
+        InPhase::new(heaviest, self.checks.symbols(), error_rate)
+    }
+}
