@@ -8,3 +8,4 @@ mod failures;
 mod link;
 mod recordings;
 mod support;
+mod sync;

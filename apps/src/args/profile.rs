@@ -20,6 +20,8 @@ pub(crate) struct ProfileArgs {
     /// Code the bits differentially, before the inner code
     #[arg(long)]
     differential: bool,
+    #[command(flatten)]
+    sync: super::SyncArgs,
 }
 
 impl ProfileArgs {
@@ -32,6 +34,7 @@ impl ProfileArgs {
         let mut profile = Profile::load(path)?;
         profile.framing.frame_bytes = self.frame_bytes.or(profile.framing.frame_bytes);
         profile.framing.differential |= self.differential;
+        self.sync.apply(&mut profile);
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         Ok((profile, name.into_owned()))
     }

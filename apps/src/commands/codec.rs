@@ -8,7 +8,7 @@ use fecflow_blocks::io::{RawItem, RawSink, RawSource};
 use fecflow_blocks::{BoxKernel, Kernel, Symbol};
 use fecflow_flowgraphs::{Codec, graphs};
 
-use crate::args::CodeArgs;
+use crate::args::{CodeArgs, SyncArgs};
 use crate::outcome::Outcome;
 use crate::progress::Goal;
 use crate::session::{Session, verdict};
@@ -69,12 +69,16 @@ pub(crate) struct Encode {
     #[command(flatten)]
     streams: Streams,
     #[command(flatten)]
+    method: SyncArgs,
+    #[command(flatten)]
     code: CodeArgs,
 }
 
 impl Encode {
     pub(crate) fn run(self) -> Outcome {
-        let codec = Codec::new(&self.code.load()?)?;
+        let mut profile = self.code.load()?;
+        self.method.apply(&mut profile);
+        let codec = Codec::new(&profile)?;
         let encoder = match self.streams.packed {
             true => codec.packed_encoder()?,
             false => codec.encoder()?,
@@ -110,12 +114,21 @@ pub(crate) struct Decode {
     #[arg(long, value_name = "FILE.json")]
     report: Option<PathBuf>,
     #[command(flatten)]
+    method: SyncArgs,
+    #[command(flatten)]
     code: CodeArgs,
 }
 
 impl Decode {
-    pub(crate) fn run(self) -> Outcome {
-        let codec = Codec::new(&self.code.load()?)?;
+    pub(crate) fn run(mut self) -> Outcome {
+        // Any other method would mean nothing without a search.
+        self.sync |= self
+            .method
+            .sync_method
+            .is_some_and(|method| !method.needs_sequence());
+        let mut profile = self.code.load()?;
+        self.method.apply(&mut profile);
+        let codec = Codec::new(&profile)?;
         let input = &self.streams.input;
         match self.soft {
             Some(Soft::F32) => self.decode(RawSource::<f32>::open(input)?, self.decoder(&codec)?),

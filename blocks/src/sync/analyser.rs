@@ -68,7 +68,9 @@ impl Analyser {
         self.register[slot(0)] = checks.fold(0, |word, c| word | u64::from(fails(c)) << c);
         // A symbol in one check only is parity, which the decoder leaves alone.
         for taps in self.branches.iter().filter(|taps| taps.len() > 1) {
-            let votes = taps.iter().map(|&(check, age)| self.register[slot(age)] >> check & 1);
+            let votes = taps
+                .iter()
+                .map(|&(check, age)| self.register[slot(age)] >> check & 1);
             if 2 * votes.sum::<u64>() > taps.len() as u64 {
                 for &(check, age) in taps {
                     self.register[slot(age)] ^= 1 << check;

@@ -105,7 +105,12 @@ impl<T: Symbol> BranchSync<T> {
     }
 
     /// `patience` is the miniblocks that `rule` may take to find a new alignment.
-    pub(super) fn new(checks: Checks, rule: Box<dyn Rule>, patience: usize, sequence: Option<Pattern>) -> Self {
+    pub(super) fn new(
+        checks: Checks,
+        rule: Box<dyn Rule>,
+        patience: usize,
+        sequence: Option<Pattern>,
+    ) -> Self {
         let step = STEP * checks.symbols();
         Self {
             evidence: Evidence::new(&checks),
@@ -141,7 +146,8 @@ impl<T: Symbol> BranchSync<T> {
         self.evidence.enter(&self.hard, first, miniblocks);
         self.progress.judged += miniblocks * n;
         if !refilling {
-            self.rule.judge(&self.evidence, &self.hard, &mut self.verdicts);
+            self.rule
+                .judge(&self.evidence, &self.hard, &mut self.verdicts);
         }
         while !self.verdicts.is_empty() {
             let (miniblock, verdict) = self.verdicts.remove(0);
@@ -165,20 +171,18 @@ impl<T: Symbol> BranchSync<T> {
             checks: &self.checks,
             hard: &self.hard,
             places: open..progress.judged.max(open),
+            after_loss: matches!(self.plan.back(), Some(&(place, Action::Lose)) if place == open),
         };
         match verdict {
             Verdict::Lose => {
                 let end = review.end_of(progress.alignment).unwrap_or(open);
                 let end = end.saturating_sub(progress.alignment.phase);
-                self.plan.push_back((end.min(progress.judged).max(open), Action::Lose));
+                self.plan.push_back((end.max(open), Action::Lose));
                 progress.locked = false;
             }
             Verdict::Lock(new) => {
                 // The first signal has nothing before it to spare.
-                let margin = match progress.has_locked {
-                    true => self.hold / 3,
-                    false => usize::MAX,
-                };
+                let margin = progress.has_locked.then_some(self.hold / 3);
                 let change = review.locate((progress.alignment, new), margin, &mut self.scratch);
                 let in_output = |place: usize| place.saturating_sub(new.phase).max(open);
                 if progress.locked {
@@ -216,7 +220,11 @@ impl<T: Symbol> BranchSync<T> {
 
     fn copy(&mut self, end: usize, output: &mut Output<T>) {
         let progress = &mut self.progress;
-        let Alignment { phase, inverted, shift } = progress.given_alignment;
+        let Alignment {
+            phase,
+            inverted,
+            shift,
+        } = progress.given_alignment;
         let symbols = &self.held[phase..][progress.given..end];
         if inverted {
             output.items.extend(symbols.iter().map(|x| x.inverted()));

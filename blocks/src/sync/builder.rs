@@ -67,7 +67,7 @@ impl<T: Symbol> BranchSyncBuilder<T> {
 
     /// The highest channel error rate at which lock must be found and held. A lower one shortens
     /// the delay. By default it is the rate at which the heaviest check fails a quarter of the
-    /// time: 0.037 for `csoc-r12-j8`.
+    /// time: 0.037 for `csoc-r12-j8`. After the analyser, it is an eighth of the time.
     pub fn error_rate(mut self, error_rate: f64) -> Self {
         self.error_rate = Some(error_rate);
         self
@@ -138,30 +138,39 @@ impl<T: Symbol> BranchSyncBuilder<T> {
             (None, Method::Sequential) => Box::new(sequential),
             (None, _) => Box::new(Window::new(&checks, &design, analyser, sequential)),
         };
-        let patience = design.patience(&checks, heaviest).min(MAX_PATIENCE / checks.symbols());
+        let patience = design
+            .patience(&checks, heaviest)
+            .min(MAX_PATIENCE / checks.symbols());
         Ok(BranchSync::new(checks, rule, patience, pattern))
     }
 
     fn validate(&self) -> Result<()> {
         let refuse = |what: String| Err(Error::parameter(format!("the synchronizer's {what}")));
         if let Some(p) = self.error_rate.filter(|p| !(0.0..0.5).contains(p)) {
-            return refuse(format!("error rate must be at least 0 and below 0.5, not {p}"));
+            return refuse(format!(
+                "error rate must be at least 0 and below 0.5, not {p}"
+            ));
         }
         for (name, p) in [("false-lock", self.false_lock), ("miss", self.miss)] {
             if !(1e-30..0.5).contains(&p) {
-                return refuse(format!("{name} probability must be at least 1e-30 and below 0.5, not {p:e}"));
+                return refuse(format!(
+                    "{name} probability must be at least 1e-30 and below 0.5, not {p:e}"
+                ));
             }
         }
         if !(1..=MAX_ALARMS).contains(&self.alarms) {
-            return refuse(format!("alarms must be 1 to {MAX_ALARMS}, not {}", self.alarms));
+            return refuse(format!(
+                "alarms must be 1 to {MAX_ALARMS}, not {}",
+                self.alarms
+            ));
         }
         match (self.window, self.threshold) {
-            (Some(l), _) if !(1..=MAX_WINDOW).contains(&l) => {
-                refuse(format!("window must be 1 to {MAX_WINDOW} miniblocks, not {l}"))
-            }
-            (Some(l), Some(eta)) if eta >= l.div_ceil(2) => {
-                refuse(format!("threshold must be below half of its window of {l}, not {eta}"))
-            }
+            (Some(l), _) if !(1..=MAX_WINDOW).contains(&l) => refuse(format!(
+                "window must be 1 to {MAX_WINDOW} miniblocks, not {l}"
+            )),
+            (Some(l), Some(eta)) if eta >= l.div_ceil(2) => refuse(format!(
+                "threshold must be below half of its window of {l}, not {eta}"
+            )),
             (None, Some(_)) => refuse("threshold needs a window; give both, or neither".into()),
             _ => Ok(()),
         }
@@ -178,7 +187,9 @@ impl<T: Symbol> BranchSyncBuilder<T> {
             ))
         };
         let Some(window) = self.window else {
-            return design.shortest_window(self.false_lock, self.miss).ok_or_else(too_noisy);
+            return design
+                .shortest_window(self.false_lock, self.miss)
+                .ok_or_else(too_noisy);
         };
         // Closer than this, even the longest window could not tell the two apart.
         if wrong - design.failure_in_phase < (MAX_WINDOW as f64).sqrt().recip() {
@@ -201,11 +212,21 @@ impl<T: Symbol> BranchSyncBuilder<T> {
 
     fn usual_error_rate(&self) -> f64 {
         let weights = self.checks.list.iter().map(|check| check.offsets.len());
-        (1.0 - 0.5f64.powf(1.0 / weights.max().unwrap_or(1) as f64)) / 2.0
+        // The analyser helps only while its decoder copes.
+        let bias: f64 = if self.method == Method::AfterAnalyser {
+            0.75
+        } else {
+            0.5
+        };
+        (1.0 - bias.powf(1.0 / weights.max().unwrap_or(1) as f64)) / 2.0
     }
 
     fn heaviest(&self, error_rate: f64) -> InPhase {
-        let heaviest = self.checks.list.iter().max_by_key(|check| check.offsets.len());
+        let heaviest = self
+            .checks
+            .list
+            .iter()
+            .max_by_key(|check| check.offsets.len());
         let heaviest = heaviest.expect("there is at least one check");
         InPhase::new(heaviest, self.checks.symbols(), error_rate)
     }

@@ -49,27 +49,34 @@ pub(super) struct Review<'a> {
     pub(super) checks: &'a Checks,
     pub(super) hard: &'a HardBits,
     pub(super) places: Range<usize>,
+    /// Whether the old signal has been found to end where they start.
+    pub(super) after_loss: bool,
 }
 
 impl Review<'_> {
     /// The change from `old` to `new`. If no old signal is seen, the switch comes `margin`
-    /// symbols early. `scratch` is working memory.
+    /// symbols early, or at once with no margin, as for a stream's first signal.
+    /// `scratch` is working memory.
     pub(super) fn locate(
         &self,
         (old, new): (Alignment, Alignment),
-        margin: usize,
+        margin: Option<usize>,
         scratch: &mut Vec<bool>,
     ) -> Change {
         let step = STEP * self.checks.symbols();
         let start = self.start_of(new);
-        let end = self.end_of(old).filter(|_| old != new);
+        let end = self
+            .end_of(old)
+            .or(self.after_loss.then_some(self.places.start));
+        // Before the first lock, an old alignment that fits the new signal too is a coincidence.
+        let end = end.filter(|&end| old != new && (margin.is_some() || end < start + step));
         let switch = match end {
             Some(end) if (old.phase, old.shift) == (new.phase, new.shift) && start < end + step => {
                 let around = start.min(end).saturating_sub(step)..start.max(end) + step;
                 self.polarity_jump(new, around, scratch)
             }
             Some(end) => start.midpoint(end),
-            None => start.saturating_sub(margin),
+            None => margin.map_or(0, |margin| start.saturating_sub(margin)),
         };
         let switch = switch.clamp(self.places.start, self.places.end + self.checks.span());
         Change {
@@ -80,7 +87,9 @@ impl Review<'_> {
     }
 
     fn fails(&self, check: &Check, place: usize, alignment: Alignment) -> bool {
-        let chip = check.chips.at(place / self.checks.symbols() + alignment.shift);
+        let chip = check
+            .chips
+            .at(place / self.checks.symbols() + alignment.shift);
         self.hard.is_odd(check, place) ^ check.expected(alignment.inverted) ^ chip
     }
 

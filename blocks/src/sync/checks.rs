@@ -59,7 +59,11 @@ impl Checks {
         let most = Self::MAX_SYMBOLS;
         let checks = checks.into_iter().take(most + 1);
         let mut list: Vec<_> = checks
-            .map(|(offsets, expected)| Check { offsets, expected, chips: Chips::default() })
+            .map(|(offsets, expected)| Check {
+                offsets,
+                expected,
+                chips: Chips::default(),
+            })
             .collect();
         if !(2..=most).contains(&symbols) || !(1..=most).contains(&list.len()) {
             return Err(Error::parameter(format!(

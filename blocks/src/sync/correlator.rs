@@ -74,17 +74,27 @@ impl Correlator {
     ///
     /// A sum of shifts of the sequence is another shift. So under constant data a wrong branch
     /// fits too, by taking the sequence for data. The right one is the one that leaves none.
-    fn winner(&self, evidence: &Evidence, hard: &HardBits, end: usize, threshold: usize) -> Option<Alignment> {
+    fn winner(
+        &self,
+        evidence: &Evidence,
+        hard: &HardBits,
+        end: usize,
+        threshold: usize,
+    ) -> Option<Alignment> {
         let (checks, n) = (&evidence.checks, evidence.checks.symbols());
         let all = || {
             let shifts = |at| (0..PERIOD).map(move |shift| Alignment { shift, ..at });
-            checks.alignments().flat_map(shifts).map(|at| (self.worst(checks, at), at))
+            checks
+                .alignments()
+                .flat_map(shifts)
+                .map(|at| (self.worst(checks, at), at))
         };
         let (fewest, best) = all().min_by_key(|(failures, _)| *failures)?;
         if fewest > threshold {
             return None;
         }
-        let fitting = || all().filter(|(failures, _)| *failures <= fewest.midpoint(self.counted / 2));
+        let fitting =
+            || all().filter(|(failures, _)| *failures <= fewest.midpoint(self.counted / 2));
         if fitting().count() == 1 {
             return Some(best);
         }
@@ -108,7 +118,10 @@ impl Correlator {
 
     fn end_window(&mut self, evidence: &Evidence, hard: &HardBits, end: usize) -> Option<Verdict> {
         let threshold = self.design.threshold;
-        if self.lock.is_some_and(|lock| self.worst(&evidence.checks, lock) <= threshold) {
+        if self
+            .lock
+            .is_some_and(|lock| self.worst(&evidence.checks, lock) <= threshold)
+        {
             self.alarms = 0;
             return None;
         }
@@ -128,7 +141,9 @@ impl Rule for Correlator {
     fn judge(&mut self, evidence: &Evidence, hard: &HardBits, verdicts: &mut Verdicts) {
         let mut start = 0;
         while start < evidence.miniblocks {
-            let end = evidence.miniblocks.min(start + self.design.window - self.counted);
+            let end = evidence
+                .miniblocks
+                .min(start + self.design.window - self.counted);
             self.count(evidence, start, end);
             if self.counted == self.design.window {
                 let verdict = self.end_window(evidence, hard, end);

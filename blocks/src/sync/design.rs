@@ -134,7 +134,11 @@ impl Design {
         self.false_lock = (passed * self.shifts()).min(1.0);
         self.miss = binomial(self.window, q).sf(self.threshold as u64);
 
-        let (n, m, l) = (checks.symbols() as f64, checks.memory() as f64, self.window as f64);
+        let (n, m, l) = (
+            checks.symbols() as f64,
+            checks.memory() as f64,
+            self.window as f64,
+        );
         let trial = (l + m) / (1.0 - passed);
         // A window raises the alarm once this share of it lies after the slip.
         let share = ((self.threshold as f64 / l - q) / (wrong - q)).clamp(0.0, 1.0);
@@ -154,8 +158,13 @@ impl Design {
             let detection = first_alarm + (self.alarms - 1) as f64 * l;
             (trial, (n + 1.0) / 2.0 * trial, detection + n / 2.0 * trial)
         };
-        [self.time_to_confirm, self.time_to_lock, self.time_to_recover, self.time_held, self.time_to_false_lock] =
-            [confirm, lock, recover, held, quiet].map(|miniblocks| (miniblocks * n).min(f64::MAX));
+        [
+            self.time_to_confirm,
+            self.time_to_lock,
+            self.time_to_recover,
+            self.time_held,
+            self.time_to_false_lock,
+        ] = [confirm, lock, recover, held, quiet].map(|miniblocks| (miniblocks * n).min(f64::MAX));
         self.reliability_factor = recover / held;
     }
 
@@ -187,12 +196,15 @@ impl Design {
         if let Some((lock, _)) = self.sequential_limits {
             let wald = Wald::new(heaviest);
             let drift = wald.drift(wald.failure);
-            let spread = (lock / drift * heaviest.variance).sqrt() * (wald.scores[0] - wald.scores[1]);
+            let spread =
+                (lock / drift * heaviest.variance).sqrt() * (wald.scores[0] - wald.scores[1]);
             ((lock + LATE_DEVIATIONS * spread) / drift) as usize
         } else if self.method.needs_sequence() {
             3 * self.window
         } else {
-            let search = checks.symbols().saturating_mul(self.window + checks.memory() + 1);
+            let search = checks
+                .symbols()
+                .saturating_mul(self.window + checks.memory() + 1);
             search.saturating_add((self.alarms + 1) * self.window)
         }
     }

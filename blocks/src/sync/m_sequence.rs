@@ -80,7 +80,9 @@ impl Pattern {
     pub(super) fn add<T: Symbol>(&self, place: usize, symbols: &mut [T]) {
         let rest = &self.0[place % self.0.len()..];
         let (head, tail) = symbols.split_at_mut(rest.len().min(symbols.len()));
-        let periods = tail.chunks_mut(self.0.len()).map(|part| (part, &self.0[..]));
+        let periods = tail
+            .chunks_mut(self.0.len())
+            .map(|part| (part, &self.0[..]));
         for (symbols, chips) in [(head, rest)].into_iter().chain(periods) {
             for (symbol, chip) in symbols.iter_mut().zip(chips) {
                 *symbol = if *chip { symbol.inverted() } else { *symbol };
@@ -122,7 +124,11 @@ impl<T: Symbol> MSequence<T> {
                 "{method} has no sequence; choose m-sequence-parity or m-sequence-all"
             ))
         })?;
-        Ok(Self { pattern, place: 0, symbol: PhantomData })
+        Ok(Self {
+            pattern,
+            place: 0,
+            symbol: PhantomData,
+        })
     }
 }
 

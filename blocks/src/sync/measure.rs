@@ -72,7 +72,11 @@ impl Bench {
     fn signal(&mut self, zeros: bool) -> Vec<u8> {
         let mut signal = Output::default();
         while signal.items.len() < 4 * self.limit + (1 << 18) {
-            let bits = if zeros { [0; CHUNK] } else { self.random_bits() };
+            let bits = if zeros {
+                [0; CHUNK]
+            } else {
+                self.random_bits()
+            };
             self.sender.process(&bits, &mut signal);
         }
         self.sender.reset();
@@ -84,7 +88,10 @@ impl Bench {
         self.received.clear();
         self.ignored.clear();
         self.channel.process(sent, &mut self.received);
-        self.received.items.iter_mut().for_each(|bit| *bit ^= u8::from(inverted));
+        self.received
+            .items
+            .iter_mut()
+            .for_each(|bit| *bit ^= u8::from(inverted));
         self.sync.process(&self.received.items, &mut self.ignored);
         self.sync.log.replace(Vec::new()).unwrap_or_default()
     }
@@ -109,7 +116,12 @@ impl Bench {
     }
 
     /// The first lock that is `wanted`, and its time.
-    fn first_lock(&mut self, sent: &[u8], inverted: bool, wanted: impl Fn(Alignment) -> bool) -> Option<(usize, Alignment)> {
+    fn first_lock(
+        &mut self,
+        sent: &[u8],
+        inverted: bool,
+        wanted: impl Fn(Alignment) -> bool,
+    ) -> Option<(usize, Alignment)> {
         let chunks = sent[..self.limit].chunks(CHUNK);
         let mut verdicts = chunks.flat_map(|chunk| self.receive(chunk, inverted));
         verdicts.find_map(|(time, verdict)| match verdict {
@@ -163,14 +175,26 @@ impl BranchSyncBuilder<u8> {
     /// Runs the synchronizer at its design error rate, on what the code's `encoder` makes.
     ///
     /// False locks and losses are each counted over `symbols`, up to 1e12. A seed repeats a run.
-    pub fn measure(&self, encoder: BoxKernel<u8, u8>, symbols: u64, seed: u64) -> Result<Measurement> {
+    pub fn measure(
+        &self,
+        encoder: BoxKernel<u8, u8>,
+        symbols: u64,
+        seed: u64,
+    ) -> Result<Measurement> {
         if !(1..=MAX_SYMBOLS).contains(&symbols) {
-            return Err(Error::parameter(format!("measure over 1 to 1e12 symbols, not {symbols}")));
+            return Err(Error::parameter(format!(
+                "measure over 1 to 1e12 symbols, not {symbols}"
+            )));
         }
         let (design, mut sync) = (self.design()?, self.clone().build()?);
         sync.log = Some(Vec::new());
         let (sender, period) = match design.method.needs_sequence() {
-            true => (encoder.then(MSequence::new(self.checks.clone(), design.method)?).boxed(), PERIOD),
+            true => (
+                encoder
+                    .then(MSequence::new(self.checks.clone(), design.method)?)
+                    .boxed(),
+                PERIOD,
+            ),
             false => (encoder, 1),
         };
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);

@@ -27,8 +27,18 @@ fn loose(code: &Code, method: Method) -> BranchSyncBuilder<u8> {
 
 #[test]
 fn every_method_finds_every_phase_and_polarity() {
-    let codes = ["csoc-r12-j8", "csoc-r23-j3", "csoc-r78-j4", "csoc-r13-j4", "csoc-r14-j6"];
-    for (code, &method) in codes.map(code).iter().flat_map(|c| Method::ALL.iter().map(move |m| (c, m))) {
+    let codes = [
+        "csoc-r12-j8",
+        "csoc-r23-j3",
+        "csoc-r78-j4",
+        "csoc-r13-j4",
+        "csoc-r14-j6",
+    ];
+    for (code, &method) in codes
+        .map(code)
+        .iter()
+        .flat_map(|c| Method::ALL.iter().map(move |m| (c, m)))
+    {
         let (n, mut sync) = (code.symbols(), sync(code, method));
         for miniblocks in [150, 9000] {
             let coded = with_errors(&signal(code, miniblocks, 1), 3e-3, 2);
@@ -69,7 +79,10 @@ fn the_sequence_is_maximal_and_as_specified() {
     assert_eq!(states.len(), 63);
     let parity: Vec<u8> = (0..200).flat_map(|t| [0, 0, chips[t]]).collect();
     let all: Vec<u8> = chips.windows(3).take(200).flatten().copied().collect();
-    assert_eq!(SEQUENCES.map(|method| on_air(&code, method, &[0; 600])), [parity, all]);
+    assert_eq!(
+        SEQUENCES.map(|method| on_air(&code, method, &[0; 600])),
+        [parity, all]
+    );
 }
 
 #[test]
@@ -83,7 +96,10 @@ fn constant_payloads_lock_truly_under_the_sequence() {
             for skip in (0..n).map(|branch| (code.memory() + 17 * branch) * n + branch) {
                 let output = whole_output(&mut sync, &turned(&sent[skip..], skip % 2 == 1));
                 let right = output.items == coded[skip.next_multiple_of(n)..];
-                assert!(right && kinds(&output) == [LOCK], "{code} {method} {bit} {skip}");
+                assert!(
+                    right && kinds(&output) == [LOCK],
+                    "{code} {method} {bit} {skip}"
+                );
             }
         }
     }
@@ -95,7 +111,8 @@ fn a_slip_among_zeros_is_found_under_the_sequence() {
     for method in SEQUENCES {
         let sent = on_air(&code, method, &[0; 30_000]);
         for dropped in 1..=6 {
-            let output = sync(&code, method).run(&[&sent[..9000], &sent[9000 + dropped..]].concat());
+            let output =
+                sync(&code, method).run(&[&sent[..9000], &sent[9000 + dropped..]].concat());
             assert!(output.ends_with(&[0; 20_700]), "{method} {dropped}");
         }
     }
@@ -121,8 +138,12 @@ fn the_window_is_the_shortest_that_keeps_to_the_probabilities() {
     };
     let q = (1.0 - 0.98f64.powi(7)) / 2.0;
     let fits = |&(l, eta): &_| at_most(l, 0.5, eta) <= 1e-3 && 1.0 - at_most(l, q, eta) <= 1e-3;
-    let shortest = (1..).flat_map(|l| (0..l).rev().map(move |eta| (l, eta))).find(fits);
-    let design = loose(&code("csoc-r23-j3"), Method::OneThreshold).design().unwrap();
+    let shortest = (1..)
+        .flat_map(|l| (0..l).rev().map(move |eta| (l, eta)))
+        .find(fits);
+    let design = loose(&code("csoc-r23-j3"), Method::OneThreshold)
+        .design()
+        .unwrap();
     assert_eq!(Some((design.window, design.threshold)), shortest);
 }
 
@@ -131,7 +152,9 @@ fn measurements_agree_with_the_formulas() {
     let code = code("csoc-r23-j3");
     let run = |method| {
         let options = loose(&code, method);
-        let measured = options.measure(Encoder::new(&code).boxed(), 4_000_000, 1).unwrap();
+        let measured = options
+            .measure(Encoder::new(&code).boxed(), 4_000_000, 1)
+            .unwrap();
         let design = options.design().unwrap();
         let ratio = measured.time_to_lock.unwrap() / design.time_to_lock;
         assert!((0.8..1.25).contains(&ratio), "{design:?} {measured:?}");
@@ -152,7 +175,10 @@ fn a_heavy_even_check_locks_with_a_tenth_of_the_symbols_wrong() {
     // K = 7, generators 171 and 133.
     let taps = [[0, 1, 2, 3, 6], [0, 2, 3, 5, 6]];
     let encode = |x: &[u8]| taps.map(|taps| taps.iter().fold(0, |sum, tap| sum ^ x[6 - tap]));
-    let coded: Vec<u8> = random_bits(400_000, 4).windows(7).flat_map(encode).collect();
+    let coded: Vec<u8> = random_bits(400_000, 4)
+        .windows(7)
+        .flat_map(encode)
+        .collect();
     let offsets = (0..2).flat_map(|branch| taps[1 - branch].map(|tap| 2 * (6 - tap) + branch));
     let checks = Checks::new(2, [(offsets.collect(), false)]).unwrap();
     let received = with_errors(&coded, 0.1, 5);
@@ -176,7 +202,10 @@ fn contradictory_options_are_refused() {
         (options().window(10).threshold(5), "below half"),
         (options().window(100).error_rate(0.49), "noise"),
     ] {
-        assert!(options.build().unwrap_err().to_string().contains(cause), "{cause}");
+        assert!(
+            options.build().unwrap_err().to_string().contains(cause),
+            "{cause}"
+        );
     }
 }
 
@@ -185,11 +214,20 @@ fn chunking_matters_to_no_method() {
     let code = code("csoc-r23-j3");
     for &method in Method::ALL {
         let sent = on_air(&code, method, &signal(&code, 5000, 6));
-        let bits = [&sent, &sent[1..], &random_bits(9001, 7), &turned(&sent, true)].concat();
+        let bits = [
+            &sent,
+            &sent[1..],
+            &random_bits(9001, 7),
+            &turned(&sent, true),
+        ]
+        .concat();
         let soft = with_noise(&bits, 5.0, 8);
         check_kernel(|| sync(&code, method), &soft);
         // A window shorter than a step gives several verdicts in one.
-        check_kernel(|| loose(&code, method).window(9).threshold(1).build().unwrap(), &bits);
+        check_kernel(
+            || loose(&code, method).window(9).threshold(1).build().unwrap(),
+            &bits,
+        );
         if method.needs_sequence() {
             check_kernel(|| MSequence::new(&code, method).unwrap(), &soft);
         }

@@ -7,6 +7,8 @@ use super::rule::{FALSE_GUESS, Rule, Verdict, Verdicts};
 
 /// A winner's rivals must stay below this share of its score: periodic data can fit several.
 const RIVAL_SHARE: f32 = 0.4;
+/// A lock is not dropped while a rival has this share of the score that it needs to take over.
+const RISING: f32 = 0.25;
 /// The failures entered for an idle step: half, as in noise.
 const AS_NOISE: u64 = 0x5555_5555_5555_5555;
 
@@ -89,7 +91,8 @@ impl Sequential {
             let mut reached = false;
             for (score, failed) in self.scores.iter_mut().zip(&self.failed) {
                 // The cap keeps a check that always holds from outliving its signal.
-                *score = (*score + scores[(failed >> miniblock & 1) as usize]).clamp(0.0, 2.0 * lock);
+                *score =
+                    (*score + scores[(failed >> miniblock & 1) as usize]).clamp(0.0, 2.0 * lock);
                 reached |= *score >= lock;
             }
             if reached
@@ -134,7 +137,10 @@ impl Rule for Sequential {
                 verdicts.push((miniblock, Verdict::Lock(winner)));
             }
             self.doubt = 0.0;
-        } else if self.doubt >= self.limits.loss && self.lock.take().is_some() {
+        } else if self.doubt >= self.limits.loss
+            && self.leader().0 < RISING * self.limits.lock
+            && self.lock.take().is_some()
+        {
             verdicts.push((evidence.miniblocks, Verdict::Lose));
         }
     }

@@ -30,7 +30,12 @@ pub(super) struct Window {
 }
 
 impl Window {
-    pub(super) fn new(checks: &Checks, design: &Design, analyser: Option<Analyser>, fallback: Sequential) -> Self {
+    pub(super) fn new(
+        checks: &Checks,
+        design: &Design,
+        analyser: Option<Analyser>,
+        fallback: Sequential,
+    ) -> Self {
         let mut window = Self {
             design: design.clone(),
             refill: checks.memory() + 1,
@@ -58,11 +63,15 @@ impl Window {
     fn start_window(&mut self) {
         self.counted = 0;
         self.failures.fill(0);
-        self.analysers.iter_mut().for_each(|analyser| analyser.failures.fill(0));
+        self.analysers
+            .iter_mut()
+            .for_each(|analyser| analyser.failures.fill(0));
     }
 
     fn passes(&self, checks: &Checks, inverted: bool) -> bool {
-        let Design { window, threshold, .. } = self.design;
+        let Design {
+            window, threshold, ..
+        } = self.design;
         checks.list.iter().enumerate().all(|(index, check)| {
             let raw = match inverted && check.shows_polarity() {
                 true => window - self.failures[index],
@@ -80,7 +89,11 @@ impl Window {
         let checks = &evidence.checks;
         let mut polarities = [false, true].into_iter().take(checks.polarities());
         if let Some(inverted) = polarities.find(|&inverted| self.passes(checks, inverted)) {
-            let passed = Alignment { phase: self.phase, inverted, shift: 0 };
+            let passed = Alignment {
+                phase: self.phase,
+                inverted,
+                shift: 0,
+            };
             (self.alarms, self.has_locked) = (0, true);
             return (self.lock.replace(passed) != Some(passed)).then_some(Verdict::Lock(passed));
         }
@@ -141,7 +154,11 @@ impl Rule for Window {
     fn reset(&mut self) {
         (self.phase, self.lock, self.alarms, self.has_locked) = (0, None, 0, false);
         // An analyser's first output is its empty register.
-        self.ignoring = if self.analysers.is_empty() { 0 } else { self.refill };
+        self.ignoring = if self.analysers.is_empty() {
+            0
+        } else {
+            self.refill
+        };
         self.analysers.iter_mut().for_each(Analyser::clear);
         self.fallback.reset();
         self.start_window();

@@ -1,5 +1,6 @@
 //! The `[sync]` table of a profile.
 
+use fecflow_blocks::sync::Method;
 use serde::{Deserialize, Serialize};
 
 /// `[sync]`: how the receiver finds the code's phase and polarity.
@@ -7,6 +8,18 @@ use serde::{Deserialize, Serialize};
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Synchronizer {
+    /// How it decides. An M-sequence method changes what is sent, so both ends need it.
+    pub method: Method,
     /// The share of wrong hard decisions to hold lock at; by default, one that suits the code.
     pub error_rate: Option<f64>,
+    /// The accepted probability that a window passes at a wrong branch; 1e-9 by default.
+    pub false_lock: Option<f64>,
+    /// The accepted probability that a window fails at the right branch; 1e-9 by default.
+    pub miss: Option<f64>,
+    /// l, in miniblocks; by default, the least that keeps to the probabilities.
+    pub window: Option<usize>,
+    /// η, the most failed checks in a window that passes; by default, from `false_lock`.
+    pub threshold: Option<usize>,
+    /// μ, the alarms in a row that drop the lock of two stages or an M-sequence; 3 by default.
+    pub alarms: Option<usize>,
 }

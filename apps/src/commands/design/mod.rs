@@ -2,6 +2,7 @@
 
 mod code;
 mod interleaver;
+mod sync;
 
 use clap::{Args, Subcommand};
 
@@ -18,6 +19,7 @@ pub(crate) struct Design {
 #[derive(Subcommand)]
 enum Subject {
     Code(code::DesignCode),
+    Sync(sync::DesignSync),
     Interleaver(interleaver::DesignInterleaver),
 }
 
@@ -25,6 +27,7 @@ impl Design {
     pub(crate) fn run(self) -> Outcome {
         match self.subject {
             Subject::Code(code) => code.run(),
+            Subject::Sync(sync) => sync.run(),
             Subject::Interleaver(command) => command.run(),
         }
     }
