@@ -96,17 +96,16 @@ fn every_kind_of_interleaver_and_the_diffuse_code_carry_a_file() {
 }
 
 #[test]
-fn a_design_is_a_profile_and_matches_the_built_in_one() {
+fn a_design_is_a_profile_that_holds_its_burst() {
     let folder = Folder::new();
     let design = "design interleaver --code csoc-r45-j2 --burst 50";
     folder.write("mine.toml", folder.ok(design).stdout);
-    folder.write("sent", random_bits(9000, 6));
-    let coded = |profile| {
-        folder
-            .ok(&format!("encode sent --profile {profile}"))
-            .stdout
-    };
-    assert!(coded("mine.toml") == coded("burst"));
+    let ber = folder.ok("ber --profile mine.toml --bursts 51,52:1400 --bits 2e5 --json");
+    let points = &serde_json::from_slice::<Value>(&ber.stdout).unwrap()["points"];
+    assert!(
+        points[0]["errors"] == 0 && points[1]["errors"] != 0,
+        "{points}"
+    );
     let json: Value =
         serde_json::from_slice(&folder.ok(&format!("{design} --json")).stdout).unwrap();
     assert!(json["burst"].as_u64() >= Some(50));
