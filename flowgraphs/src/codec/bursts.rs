@@ -5,7 +5,6 @@ use fecflow_blocks::interleave::{Deinterleaver, Interleaver, InterleaverSync, Or
 use fecflow_blocks::sync::Checks;
 use fecflow_blocks::{BoxKernel, Kernel, Symbol};
 
-use super::sync;
 use crate::profile::Synchronizer;
 use crate::{Error, Profile, Result};
 
@@ -75,10 +74,14 @@ impl BurstStages {
         checks: Option<Checks>,
         decoder: BoxKernel<T, u8>,
     ) -> Result<BoxKernel<T, u8>> {
-        let Some(checks) = checks.filter(|_| !sync::marks_symbols(spec)) else {
+        let usable = Synchronizer {
+            error_rate: spec.error_rate,
+            ..Synchronizer::default()
+        };
+        let Some(checks) = checks.filter(|_| *spec == usable) else {
             return Err(Error::parameter(
                 "the phase of an interleaver or a burst parity is found from the code's plain \
-                 checks; choose a convolutional code, and no M-sequence in [sync]",
+                 checks; choose a convolutional code, and set nothing but error_rate in [sync]",
             ));
         };
         let mut sync = InterleaverSync::<T>::builder(checks);
