@@ -5,7 +5,8 @@ use fecflow_blocks::runtime::{IntoBlock, KernelBlock};
 use fecflow_blocks::{BoxKernel, Complex32, Kernel};
 use futuresdr::prelude::{BlockRef, Flowgraph, connect};
 
-use crate::{Codec, Profile, Result, Waveform, framing};
+use crate::codec::LinkCodec;
+use crate::{Profile, Result, Waveform, framing};
 
 type Ends = (
     BlockRef<KernelBlock<Complex32, f32>>,
@@ -27,10 +28,10 @@ impl Receiver {
     /// A receiver, if the profile is sound and the signal fits the sample rate.
     pub fn new(profile: &Profile, waveform: &Waveform) -> Result<Self> {
         let demodulator = Self::demodulator(profile, waveform)?;
-        let decoder = Codec::new(profile)?.synchronized_decoder::<i8>()?;
+        let (decoder, decoder_delay) = LinkCodec::new(profile)?.decoder()?;
         let modem_delay = demodulator.delay() as f64 / waveform.samples_per_symbol();
         Ok(Self {
-            delay_symbols: modem_delay.ceil() as usize + decoder.delay(),
+            delay_symbols: modem_delay.ceil() as usize + decoder_delay,
             demodulator,
             decoder: Quantizer::<f32>::new().then(decoder).boxed(),
             deframer: framing::deframer(&profile.framing)?,
@@ -48,7 +49,7 @@ impl Receiver {
         builder.build()
     }
 
-    /// The most symbols that must follow a frame before its payload comes out.
+    /// The most symbols that must follow a burst before all of its payload is out.
     pub fn delay_symbols(&self) -> usize {
         self.delay_symbols
     }

@@ -5,7 +5,8 @@ use fecflow_blocks::runtime::{IntoBlock, KernelBlock};
 use fecflow_blocks::{BoxKernel, Complex32, Kernel};
 use futuresdr::prelude::{BlockRef, Flowgraph, connect};
 
-use crate::{Codec, Error, Profile, Receiver, Result, Waveform, framing};
+use crate::codec::LinkCodec;
+use crate::{Error, Profile, Receiver, Result, Waveform, framing};
 
 /// Bytes and bits grow many times over on their way to samples. Small buffers for them keep the
 /// queue before a radio short.
@@ -37,7 +38,7 @@ impl Transmitter {
         let pause = Spacer::new(receiver.delay_symbols());
         Ok(Self {
             framer: framing::framer(&profile.framing)?,
-            encoder: Codec::new(profile)?.encoder()?.then(pause).boxed(),
+            encoder: LinkCodec::new(profile)?.encoder()?.then(pause).boxed(),
             modulator,
         })
     }

@@ -5,6 +5,7 @@ mod bursts;
 mod csoc;
 mod diffuse;
 mod family;
+mod markers;
 mod sync;
 mod uncoded;
 
@@ -14,6 +15,7 @@ use fecflow_blocks::{BoxKernel, Kernel, Symbol};
 use bursts::BurstStages;
 pub use family::CodeListing;
 use family::Family;
+pub(crate) use markers::LinkCodec;
 
 use crate::profile::Synchronizer;
 use crate::{Profile, Result};

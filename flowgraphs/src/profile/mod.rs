@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub use bursts::{BurstParity, Interleaver};
 pub use sections::{Code, Framing, FramingKind, Modem};
-pub use sync::Synchronizer;
+pub use sync::{Markers, Synchronizer};
 
 use crate::{Error, Result};
 
@@ -70,6 +70,8 @@ pub struct Profile {
     /// How the receiver finds the code's phase.
     #[serde(default)]
     pub sync: Synchronizer,
+    /// The markers in the coded stream, if there are any.
+    pub markers: Option<Markers>,
     /// The frames, and their outer code.
     #[serde(default)]
     pub framing: Framing,
@@ -115,6 +117,7 @@ impl Profile {
             interleaver: None,
             burst_parity: None,
             sync: Synchronizer::default(),
+            markers: None,
             framing: Framing::default(),
         }
     }

@@ -1,4 +1,4 @@
-//! The `[sync]` table of a profile.
+//! The `[sync]` and `[markers]` tables of a profile.
 
 use fecflow_blocks::sync::Method;
 use serde::{Deserialize, Serialize};
@@ -22,4 +22,25 @@ pub struct Synchronizer {
     pub threshold: Option<usize>,
     /// μ, the alarms in a row that drop the lock of two stages or an M-sequence; 3 by default.
     pub alarms: Option<usize>,
+}
+
+/// `[markers]`: markers in the coded stream of a link, in place of the code's own checks. They
+/// work on weaker signals, and mark where each burst starts and ends.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Markers {
+    /// The symbols in a marker; 128 by default.
+    pub length: usize,
+    /// The symbols between two markers; by default, the fewest whole blocks that make 4096.
+    pub period: Option<usize>,
+}
+
+impl Default for Markers {
+    fn default() -> Self {
+        Self {
+            length: 128,
+            period: None,
+        }
+    }
 }

@@ -21,6 +21,9 @@ pub(super) struct CurveArgs {
     /// Tried on each code that has it; any other code keeps its default
     #[arg(long, value_delimiter = ',')]
     decoder: Vec<String>,
+    /// The most errors that the table decoder corrects in a block
+    #[arg(long, value_name = "ERRORS")]
+    depth: Option<usize>,
 }
 
 /// One code with one decoder.
@@ -50,7 +53,8 @@ impl CurveArgs {
         // For each decoder, why the first code refused it, until a code takes it.
         let mut refusals: Vec<_> = self.decoder.iter().map(|_| None).collect();
         for named in coded.chain(loaded) {
-            let (name, profile) = named?;
+            let (name, mut profile) = named?;
+            profile.code.depth = self.depth.or(profile.code.depth);
             let mut simulations = Vec::new();
             for (decoder, refusal) in self.decoder.iter().zip(&mut refusals) {
                 let mut profile = profile.clone();

@@ -1,0 +1,60 @@
+//! The sender's side.
+
+use super::layout::{Kind, Markers};
+use crate::{Kernel, Output};
+
+/// Whitens channel bits and puts [`Markers`] between their blocks; see
+/// [`MarkerSync`](super::MarkerSync) for an example.
+///
+/// A flush fills the last block with zeros, which continue any terminated linear code.
+#[derive(Clone, Debug)]
+pub struct MarkerInserter {
+    markers: Markers,
+    /// The bits of the present block so far; `None` between bursts.
+    filled: Option<usize>,
+}
+
+impl MarkerInserter {
+    /// An inserter of these markers.
+    pub fn new(markers: &Markers) -> Self {
+        Self {
+            markers: markers.clone(),
+            filled: None,
+        }
+    }
+
+    fn send(&self, kind: Kind, output: &mut Output<u8>) {
+        for (quarter, inverted) in self.markers.quarters().zip(kind.inverts()) {
+            let bits = quarter.iter().map(|bit| bit ^ u8::from(inverted));
+            output.items.extend(bits);
+        }
+    }
+}
+
+impl Kernel for MarkerInserter {
+    type In = u8;
+    type Out = u8;
+
+    fn process(&mut self, mut input: &[u8], output: &mut Output<u8>) {
+        while !input.is_empty() {
+            let filled = self.filled.unwrap_or(0) % self.markers.period();
+            if filled == 0 {
+                self.send(self.filled.map_or(Kind::First, |_| Kind::Next), output);
+            }
+            let whitening = &self.markers.whitening()[filled..];
+            let (now, later) = input.split_at(input.len().min(whitening.len()));
+            output
+                .items
+                .extend(now.iter().zip(whitening).map(|(a, b)| a ^ b));
+            self.filled = Some(filled + now.len());
+            input = later;
+        }
+    }
+
+    fn flush(&mut self, output: &mut Output<u8>) {
+        if let Some(filled) = self.filled.take() {
+            output.items.extend(&self.markers.whitening()[filled..]);
+            self.send(Kind::End, output);
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! A codec as a link uses it: synchronized by markers, if the profile has them.
+
+use fecflow_blocks::sync::{MarkerInserter, MarkerSync, Markers};
+use fecflow_blocks::{BoxKernel, Kernel};
+
+use super::Codec;
+use crate::profile::Synchronizer;
+use crate::{Error, Profile, Result};
+
+/// Short enough to follow a slip at once; the markers then cost 3%.
+const USUAL_PERIOD: usize = 4096;
+
+/// The coding between a link's frames and its modem.
+pub(crate) struct LinkCodec {
+    codec: Codec,
+    /// With the symbols in the code's tail.
+    markers: Option<(Markers, usize)>,
+}
+
+impl LinkCodec {
+    pub(crate) fn new(profile: &Profile) -> Result<Self> {
+        let codec = Codec::new(profile)?;
+        let Some(table) = &profile.markers else {
+            return Ok(Self {
+                codec,
+                markers: None,
+            });
+        };
+        if !codec.bursts.is_empty() || profile.sync != Synchronizer::default() {
+            return Err(Error::parameter(
+                "[markers] takes the place of [sync], and cannot give the phase of an \
+                 [interleaver] or a [burst_parity]; remove one or the other",
+            ));
+        }
+        let mut encoder = codec.encoder()?;
+        let (_, block) = encoder.ratio().unwrap_or((1, 1));
+        let period = table.period.unwrap_or(USUAL_PERIOD.next_multiple_of(block));
+        if !period.is_multiple_of(block) {
+            return Err(Error::parameter(format!(
+                "the period in [markers] must be a multiple of {block}, \
+                 the symbols in a block of {}",
+                profile.code.name
+            )));
+        }
+        let tail = encoder.run(&[0]).len().saturating_sub(block);
+        Ok(Self {
+            codec,
+            markers: Some((Markers::new(table.length, period)?, tail)),
+        })
+    }
+
+    pub(crate) fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
+        let encoder = self.codec.encoder()?;
+        Ok(match &self.markers {
+            Some((markers, _)) => encoder.then(MarkerInserter::new(markers)).boxed(),
+            None => encoder,
+        })
+    }
+
+    /// The decoder, and the symbols that must follow a burst to push it through.
+    pub(crate) fn decoder(&self) -> Result<(BoxKernel<i8, u8>, usize)> {
+        let Some((markers, tail)) = &self.markers else {
+            let decoder = self.codec.synchronized_decoder()?;
+            let delay = decoder.delay();
+            return Ok((decoder, delay));
+        };
+        // The last marker of a burst flushes the decoder.
+        let sync = MarkerSync::new(markers).erasures(*tail);
+        Ok((sync.then(self.codec.decoder()?).boxed(), 0))
+    }
+}
