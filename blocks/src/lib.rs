@@ -18,6 +18,8 @@ pub mod burst;
 
 pub mod channel;
 
+pub mod convolutional;
+
 pub mod csoc;
 
 pub mod diffuse;

@@ -6,7 +6,7 @@ use fecflow_blocks::modem::{Quantizer, Slicer};
 use fecflow_blocks::sync::Checks;
 use fecflow_blocks::{BoxKernel, Kernel, Symbol};
 
-use super::{block, csoc, diffuse, uncoded};
+use super::{block, convolutional, csoc, diffuse, uncoded};
 use crate::{Error, Result, profile};
 
 /// One code of a family, with its chosen decoder.
@@ -37,7 +37,6 @@ pub(super) trait Family: Send + Sync {
 
 pub(super) enum Decoder {
     Hard(BoxKernel<u8, u8>),
-    #[allow(dead_code)]
     Soft(BoxKernel<i8, u8>),
 }
 
@@ -80,6 +79,7 @@ pub(super) fn list() -> Vec<CodeListing> {
     [
         csoc::list(),
         diffuse::list(),
+        convolutional::list(),
         block::list(),
         uncoded::list(),
     ]
@@ -96,6 +96,7 @@ pub(super) fn select(code: &profile::Code) -> Result<Box<dyn Family>> {
     }
     match family {
         "block" => block::select(code),
+        "ccsds" | "conv" | "nasa" | "rsc" => convolutional::select(code),
         "csoc" => csoc::select(code),
         "diffuse" => diffuse::select(code),
         "none" if code.name == family => uncoded::select(code),

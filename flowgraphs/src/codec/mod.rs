@@ -2,6 +2,7 @@
 
 mod block;
 mod bursts;
+mod convolutional;
 mod csoc;
 mod diffuse;
 mod family;
