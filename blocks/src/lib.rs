@@ -41,6 +41,8 @@ pub mod sync;
 
 pub mod table;
 
+pub mod turbo;
+
 mod error;
 mod stream;
 #[cfg(test)]

@@ -6,7 +6,7 @@ use fecflow_blocks::modem::{Quantizer, Slicer};
 use fecflow_blocks::sync::Checks;
 use fecflow_blocks::{BoxKernel, Kernel, Symbol};
 
-use super::{block, convolutional, csoc, diffuse, uncoded};
+use super::{block, convolutional, csoc, diffuse, turbo, uncoded};
 use crate::{Error, Result, profile};
 
 /// One code of a family, with its chosen decoder.
@@ -81,6 +81,7 @@ pub(super) fn list() -> Vec<CodeListing> {
         diffuse::list(),
         convolutional::list(),
         block::list(),
+        turbo::list(),
         uncoded::list(),
     ]
     .concat()
@@ -99,6 +100,7 @@ pub(super) fn select(code: &profile::Code) -> Result<Box<dyn Family>> {
         "ccsds" | "conv" | "nasa" | "rsc" => convolutional::select(code),
         "csoc" => csoc::select(code),
         "diffuse" => diffuse::select(code),
+        "turbo" => turbo::select(code),
         "none" if code.name == family => uncoded::select(code),
         _ => Err(Error::parameter(format!(
             "there is no code {:?}; `fecflow list` shows the codes",

@@ -8,6 +8,7 @@ mod diffuse;
 mod family;
 mod markers;
 mod sync;
+mod turbo;
 mod uncoded;
 
 use fecflow_blocks::bits::{Pack, Unpack};

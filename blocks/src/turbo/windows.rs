@@ -1,0 +1,276 @@
+//! Max-log-MAP on one constituent, with the block cut into windows that run in SIMD lanes.
+//!
+//! A window starts from the metrics that its neighbours reached in the pass before. The cut does
+//! not depend on the vectors' width, so every SIMD level gives the same numbers.
+//!
+//! Nothing overflows an `i16`: a step moves a metric by at most 3 · 1024, any state is four steps
+//! from any other, and so a forward and a backward metric are each within 5 · 3 · 1024.
+
+use std::ops::{Deref, DerefMut};
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch};
+
+use super::trellis::{MEMORY, STATES, feedback, step};
+
+/// The windows that lie side by side in memory.
+const LANES: usize = 32;
+
+/// Shorter windows need more iterations; longer ones leave the cache.
+const SHORTEST_WINDOW: usize = 64;
+const LONGEST_WINDOW: usize = 160;
+
+/// Steps of certain zeros around the block, which pin both its ends to state zero.
+const GUARD_STEPS: usize = 8;
+const CERTAIN_ZERO_INPUT: i16 = -2047;
+const CERTAIN_ZERO_PARITY: i16 = -1024;
+
+pub(super) const LARGEST_SYMBOL: i16 = 511;
+const LARGEST_EXTRINSIC: i16 = 2046;
+
+/// Values that start at a cache line.
+#[derive(Clone, Debug)]
+pub(super) struct Plane {
+    values: Vec<i16>,
+    start: usize,
+}
+
+impl Plane {
+    fn new(length: usize, value: i16) -> Self {
+        let mut values = vec![value; length + LANES];
+        let start = values.as_ptr().align_offset(2 * LANES).min(LANES);
+        values.truncate(start + length);
+        Self { values, start }
+    }
+}
+
+impl Deref for Plane {
+    type Target = [i16];
+
+    #[inline(always)]
+    fn deref(&self) -> &[i16] {
+        &self.values[self.start..]
+    }
+}
+
+impl DerefMut for Plane {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [i16] {
+        &mut self.values[self.start..]
+    }
+}
+
+/// Where each step of the trellis lies in a plane.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Layout {
+    windows: usize,
+    steps: usize,
+}
+
+impl Layout {
+    pub(super) fn new(bits: usize) -> Self {
+        let total = bits + MEMORY + 2 * GUARD_STEPS;
+        let windows = total.div_ceil(LANES * LONGEST_WINDOW) * LANES;
+        let steps = total.div_ceil(windows).max(SHORTEST_WINDOW.min(total));
+        Self { windows, steps }
+    }
+
+    pub(super) fn slots(self) -> usize {
+        self.windows * self.steps
+    }
+
+    /// The slot of the block's step number `index`; the tail follows the information bits.
+    pub(super) fn slot(self, index: usize) -> usize {
+        let at = index + GUARD_STEPS;
+        let (window, step) = (at / self.steps, at % self.steps);
+        (window / LANES * self.steps + step) * LANES + window % LANES
+    }
+}
+
+/// For each state, its metric at every border between windows.
+#[derive(Clone, Debug)]
+struct Borders {
+    forward: Vec<i16>,
+    backward: Vec<i16>,
+}
+
+/// What one constituent has received, and what it has concluded.
+#[derive(Clone, Debug)]
+pub(super) struct Constituent {
+    pub(super) systematic: Plane,
+    pub(super) parity: Plane,
+    /// Scaled extrinsic values, each with the decision as its lowest bit. One more slot, always
+    /// zero, follows the layout's.
+    pub(super) extrinsic: Plane,
+    borders: Borders,
+    next_borders: Borders,
+}
+
+impl Constituent {
+    pub(super) fn new(layout: Layout) -> Self {
+        let metrics = vec![0; STATES * (layout.windows + 1)];
+        let borders = Borders {
+            forward: metrics.clone(),
+            backward: metrics,
+        };
+        Self {
+            systematic: Plane::new(layout.slots(), CERTAIN_ZERO_INPUT),
+            parity: Plane::new(layout.slots(), CERTAIN_ZERO_PARITY),
+            extrinsic: Plane::new(layout.slots() + 1, 0),
+            next_borders: borders.clone(),
+            borders,
+        }
+    }
+
+    pub(super) fn start_block(&mut self) {
+        self.borders.forward.fill(0);
+        self.borders.backward.fill(0);
+    }
+}
+
+/// Runs passes over either constituent.
+#[derive(Clone, Debug)]
+pub(super) struct Windows {
+    level: Level,
+    layout: Layout,
+    /// The other constituent's extrinsic values, in this one's order.
+    pub(super) prior: Plane,
+    /// `i16::MIN` at information bits and `i16::MAX` elsewhere, to leave those out of the margin.
+    exempt: Plane,
+    forward: Plane,
+}
+
+impl Windows {
+    pub(super) fn new(layout: Layout, bits: usize) -> Self {
+        let mut exempt = Plane::new(layout.slots(), i16::MAX);
+        (0..bits).for_each(|bit| exempt[layout.slot(bit)] = i16::MIN);
+        Self {
+            level: crate::simd::level(),
+            layout,
+            prior: Plane::new(layout.slots(), 0),
+            exempt,
+            forward: Plane::new(layout.steps * STATES * LANES, 0),
+        }
+    }
+
+    /// Renews the constituent's extrinsic values. Returns the margin: the least support that any
+    /// of the prior's decisions now has, negative if one is overturned.
+    pub(super) fn pass(&mut self, part: &mut Constituent) -> i16 {
+        let margin = dispatch!(self.level, simd => self.pass_with(simd, part));
+        std::mem::swap(&mut part.borders, &mut part.next_borders);
+        margin
+    }
+
+    #[inline(always)]
+    fn pass_with<S: Simd>(&mut self, simd: S, part: &mut Constituent) -> i16 {
+        let Layout { windows, steps } = self.layout;
+        let width = S::i16s::LEN;
+        let mut margin = S::i16s::splat(simd, i16::MAX);
+        for window in (0..windows).step_by(width) {
+            let first = window / LANES * steps * LANES + window % LANES;
+            let span = first..first + (steps - 1) * LANES + width;
+            let (systematic, parity) = (&part.systematic[span.clone()], &part.parity[span.clone()]);
+            let (prior, exempt) = (&self.prior[span.clone()], &self.exempt[span.clone()]);
+            let extrinsic = &mut part.extrinsic[span];
+            let kept = &mut self.forward[..steps * STATES * width];
+
+            let mut metrics = load_states(simd, &part.borders.forward[window..], windows + 1);
+            for (row, kept) in kept.chunks_exact_mut(STATES * width).enumerate() {
+                let at = row * LANES;
+                store_states::<S>(&metrics, kept, width);
+                let input = load(simd, systematic, at) + load(simd, prior, at);
+                metrics = step_forward::<S>(&metrics, input, load(simd, parity, at));
+            }
+            let ends = &mut part.next_borders.forward[window + 1..];
+            store_states::<S>(&metrics, ends, windows + 1);
+
+            metrics = load_states(simd, &part.borders.backward[window + 1..], windows + 1);
+            for (row, kept) in kept.chunks_exact(STATES * width).enumerate().rev() {
+                let at = row * LANES;
+                let prior = load(simd, prior, at);
+                let input = load(simd, systematic, at) + prior;
+                let belief = step_back(simd, &mut metrics, kept, input, load(simd, parity, at));
+
+                let news = belief - input;
+                let limit = S::i16s::splat(simd, LARGEST_EXTRINSIC);
+                let scaled = (news - (news >> 2)).min(limit).max(-limit);
+                let decision = (-belief >> 15) & 1;
+                ((scaled & !1) | decision).store_slice(&mut extrinsic[at..at + width]);
+
+                let was_zero = (prior & 1) - 1;
+                let support = (belief ^ was_zero) - was_zero;
+                margin = margin.min(support.max(load(simd, exempt, at)));
+            }
+            let starts = &mut part.next_borders.backward[window..];
+            store_states::<S>(&metrics, starts, windows + 1);
+        }
+        margin.reduce_min()
+    }
+}
+
+type Metrics<S> = [<S as Simd>::i16s; STATES];
+
+#[inline(always)]
+fn load<S: Simd>(simd: S, values: &[i16], at: usize) -> S::i16s {
+    S::i16s::from_slice(simd, &values[at..at + S::i16s::LEN])
+}
+
+#[inline(always)]
+fn load_states<S: Simd>(simd: S, values: &[i16], stride: usize) -> Metrics<S> {
+    let mut metrics = [S::i16s::splat(simd, 0); STATES];
+    for (state, metric) in metrics.iter_mut().enumerate() {
+        *metric = load(simd, values, state * stride);
+    }
+    metrics
+}
+
+#[inline(always)]
+fn store_states<S: Simd>(metrics: &Metrics<S>, values: &mut [i16], stride: usize) {
+    for (state, metric) in metrics.iter().enumerate() {
+        metric.store_slice(&mut values[state * stride..][..S::i16s::LEN]);
+    }
+}
+
+/// The branch metrics by input and parity bit, less `base`, which keeps the sums near zero.
+#[inline(always)]
+fn branches<S: Simd>(base: S::i16s, input: S::i16s, parity: S::i16s) -> [[S::i16s; 2]; 2] {
+    let one = input - base;
+    [[-base, parity - base], [one, one + parity]]
+}
+
+#[inline(always)]
+fn step_forward<S: Simd>(metrics: &Metrics<S>, input: S::i16s, parity: S::i16s) -> Metrics<S> {
+    let branches = branches::<S>(metrics[0], input, parity);
+    let mut next = *metrics;
+    for (state, next) in next.iter_mut().enumerate() {
+        let (even, newest) = (2 * state % STATES, state >> (MEMORY - 1));
+        let (bit, odd) = (newest ^ feedback(even), even + 1);
+        let from_even = metrics[even] + branches[bit][step(even, bit).1];
+        *next = from_even.max(metrics[odd] + branches[bit ^ 1][step(odd, bit ^ 1).1]);
+    }
+    next
+}
+
+/// Moves the backward metrics one step, and returns by how much the best path with a one there
+/// beats the best with a zero.
+#[inline(always)]
+fn step_back<S: Simd>(
+    simd: S,
+    metrics: &mut Metrics<S>,
+    forward: &[i16],
+    input: S::i16s,
+    parity: S::i16s,
+) -> S::i16s {
+    let later = *metrics;
+    let branches = branches::<S>(later[0], input, parity);
+    let mut best = [S::i16s::splat(simd, i16::MIN); 2];
+    for (state, metric) in metrics.iter_mut().enumerate() {
+        let (zero, one) = (step(state, 0), step(state, 1));
+        let zero = later[zero.0] + branches[0][zero.1];
+        let one = later[one.0] + branches[1][one.1];
+        *metric = zero.max(one);
+        let before = load(simd, forward, state * S::i16s::LEN);
+        best = [best[0].max(before + zero), best[1].max(before + one)];
+    }
+    best[1] - best[0]
+}

@@ -1,0 +1,53 @@
+//! The turbo code.
+
+use fecflow_blocks::sync::Checks;
+use fecflow_blocks::turbo::{Code, Encoder, IterativeDecoder};
+use fecflow_blocks::{BoxKernel, Kernel};
+
+use super::family::{CodeListing, Decoder, Family, choose_decoder};
+use crate::{Result, profile};
+
+const DECODERS: &[&str] = &["iterative"];
+
+struct Turbo {
+    code: Code,
+    decoder: &'static str,
+}
+
+pub(super) fn select(spec: &profile::Code) -> Result<Box<dyn Family>> {
+    Ok(Box::new(Turbo {
+        code: spec.name.parse()?,
+        decoder: choose_decoder(spec, DECODERS)?,
+    }))
+}
+
+pub(super) fn list() -> Vec<CodeListing> {
+    vec![CodeListing {
+        name: "turbo-k5".into(),
+        summary: "rate 1/3, blocks of 4096; turbo-k5:N has blocks of N".into(),
+        decoders: DECODERS.to_vec(),
+    }]
+}
+
+impl Family for Turbo {
+    /// The tails recur with every block, so they are charged.
+    fn rate(&self) -> f64 {
+        self.code.information_bits() as f64 / self.code.symbols() as f64
+    }
+
+    fn decoder_name(&self) -> &'static str {
+        self.decoder
+    }
+
+    fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
+        Ok(Encoder::new(&self.code).boxed())
+    }
+
+    fn decoder(&self) -> Result<Decoder> {
+        Ok(Decoder::Soft(IterativeDecoder::new(&self.code).boxed()))
+    }
+
+    fn checks(&self) -> Option<Checks> {
+        None
+    }
+}
