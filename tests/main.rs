@@ -6,6 +6,7 @@ mod codec;
 mod decoders;
 mod failures;
 mod link;
+mod profiles;
 mod recordings;
 mod support;
 mod sync;

@@ -31,6 +31,7 @@ const BUILT_IN: &[(&str, &str)] = built_in![
     "threshold",
     "guarded",
     "burst",
+    "turbo",
     "short",
     "ax25",
     "ax25-plain"

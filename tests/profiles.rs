@@ -1,0 +1,34 @@
+//! The profiles that are synchronized by markers, through the real modem.
+
+use crate::support::{Folder, random_bytes};
+
+const OFFSETS: &str = "--carrier-offset 17% --clock-offset -170";
+
+fn carries_any_file(profile: &str, esn0_db: f64) {
+    let payloads = [vec![], vec![7], vec![0; 5000], random_bytes(20_000, 1)];
+    for (seed, payload) in payloads.iter().enumerate() {
+        let channel = format!(
+            "--esn0 {esn0_db} {OFFSETS} --phase {} --seed {seed}",
+            100 * seed
+        );
+        Folder::new().carries(payload, &format!("--profile {profile}"), &channel);
+    }
+}
+
+#[test]
+fn turbo_works_at_minus_3_db() {
+    carries_any_file("turbo", -3.0);
+}
+
+#[test]
+fn a_period_must_hold_whole_blocks() {
+    let folder = Folder::new();
+    folder.write(
+        "mine.toml",
+        "[code]\nname = \"turbo-k5\"\n[markers]\nperiod = 5000\n",
+    );
+    folder
+        .run("link --profile mine.toml")
+        .exits(1)
+        .says("multiple of 12304");
+}
