@@ -98,6 +98,18 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
     );
     listing(
         report,
+        "turbo",
+        &[
+            ("turbo_blocks", "blocks"),
+            ("turbo_iterations", "iterations"),
+            ("unsettled_blocks", "unsettled"),
+        ],
+    );
+    if let (Some(split), Some(all)) = (count("path_disagreements"), count("voted_bits")) {
+        row("three paths", format!("disagree on {split} of {all} bits"));
+    }
+    listing(
+        report,
         "frames",
         &[("frames_ok", "ok"), ("frames_lost", "lost")],
     );

@@ -30,6 +30,7 @@ mod source_block;
 mod tags;
 #[cfg(test)]
 mod tests;
+pub mod three_path;
 
 pub use kernel_block::KernelBlock;
 pub use monitor::Monitor;

@@ -2,19 +2,19 @@
 
 /// Holds the start of a block until the rest has come.
 #[derive(Clone, Debug)]
-pub(super) struct Gatherer<T> {
+pub(crate) struct Gatherer<T> {
     size: usize,
     held: Vec<T>,
 }
 
 impl<T: Copy> Gatherer<T> {
-    pub(super) fn new(size: usize) -> Self {
+    pub(crate) fn new(size: usize) -> Self {
         let held = Vec::with_capacity(size);
         Self { size, held }
     }
 
     /// Visits each block that `input` completes.
-    pub(super) fn feed(&mut self, mut input: &[T], mut visit: impl FnMut(&[T])) {
+    pub(crate) fn feed(&mut self, mut input: &[T], mut visit: impl FnMut(&[T])) {
         while let Some(rest) = input.split_off(..self.size - self.held.len()) {
             if self.held.is_empty() {
                 visit(rest);
@@ -29,7 +29,7 @@ impl<T: Copy> Gatherer<T> {
 
     /// Visits the partial last block, if there is one, filled up with `padding`; `visit` also
     /// gets the number of items that came.
-    pub(super) fn finish(&mut self, padding: T, visit: impl FnOnce(&[T], usize)) {
+    pub(crate) fn finish(&mut self, padding: T, visit: impl FnOnce(&[T], usize)) {
         let came = self.held.len();
         if came > 0 {
             self.held.resize(self.size, padding);
@@ -38,7 +38,7 @@ impl<T: Copy> Gatherer<T> {
         }
     }
 
-    pub(super) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.held.clear();
     }
 }

@@ -2,12 +2,17 @@
 
 mod code;
 mod encoder;
-mod gather;
+pub(crate) mod gather;
 mod iterative;
+mod majority;
+pub(crate) mod paths;
 mod spread;
+#[cfg(test)]
+mod tests;
 mod trellis;
 mod windows;
 
 pub use code::Code;
 pub use encoder::Encoder;
 pub use iterative::IterativeDecoder;
+pub use majority::MajorityDecoder;

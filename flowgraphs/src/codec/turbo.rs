@@ -1,13 +1,13 @@
 //! The turbo code.
 
 use fecflow_blocks::sync::Checks;
-use fecflow_blocks::turbo::{Code, Encoder, IterativeDecoder};
+use fecflow_blocks::turbo::{Code, Encoder, IterativeDecoder, MajorityDecoder};
 use fecflow_blocks::{BoxKernel, Kernel};
 
 use super::family::{CodeListing, Decoder, Family, choose_decoder};
 use crate::{Result, profile};
 
-const DECODERS: &[&str] = &["iterative"];
+const DECODERS: &[&str] = &["iterative", "majority", "two-stage"];
 
 struct Turbo {
     code: Code,
@@ -44,7 +44,11 @@ impl Family for Turbo {
     }
 
     fn decoder(&self) -> Result<Decoder> {
-        Ok(Decoder::Soft(IterativeDecoder::new(&self.code).boxed()))
+        Ok(match self.decoder {
+            "majority" => Decoder::Hard(MajorityDecoder::new(&self.code).boxed()),
+            "two-stage" => Decoder::Hard(MajorityDecoder::two_stage(&self.code).boxed()),
+            _ => Decoder::Soft(IterativeDecoder::new(&self.code).boxed()),
+        })
     }
 
     fn checks(&self) -> Option<Checks> {

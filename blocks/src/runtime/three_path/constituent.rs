@@ -1,0 +1,87 @@
+//! The decoder of one path.
+
+use futuresdr::runtime::dev::prelude::{
+    Block, BlockMeta, BufferReader, BufferWriter, CpuBufferReader, CpuBufferWriter,
+    DefaultCpuReader, DefaultCpuWriter, MessageOutputs, WorkIo,
+};
+
+use super::super::tags::TagReader;
+use super::buffer_items;
+use super::outlet::Outlet;
+use crate::Symbol;
+use crate::turbo::Code;
+use crate::turbo::paths::{Path, parity_symbols};
+
+/// Viterbi decoding of one constituent: `information` and `parity` to bits on `output`.
+///
+/// `parity` comes from the [`Demultiplexer`](super::Demultiplexer). `information` takes its `i8`
+/// symbols or another decoder's `u8` bits, in whole blocks; its tags are passed on.
+#[derive(Block)]
+pub struct ConstituentDecoder<T: Symbol> {
+    #[input]
+    information: DefaultCpuReader<T>,
+    #[input]
+    parity: DefaultCpuReader<i8>,
+    #[output]
+    output: DefaultCpuWriter<u8>,
+    bits: usize,
+    path: Path,
+    tag_reader: TagReader,
+    outlet: Outlet<u8>,
+}
+
+impl<T: Symbol> ConstituentDecoder<T> {
+    /// A decoder for either constituent of this code.
+    pub fn new(code: &Code) -> Self {
+        let mut block = Self {
+            information: DefaultCpuReader::default(),
+            parity: DefaultCpuReader::default(),
+            output: DefaultCpuWriter::default(),
+            bits: code.information_bits(),
+            path: Path::new(),
+            tag_reader: TagReader::default(),
+            outlet: Outlet::default(),
+        };
+        // It reads whole blocks, straight from its inputs' buffers.
+        let items = buffer_items(code);
+        block.information.set_min_buffer_size_in_items(items);
+        block.parity.set_min_buffer_size_in_items(items);
+        block.output.set_min_buffer_size_in_items(items);
+        block
+    }
+}
+
+#[doc(hidden)]
+impl<T: Symbol> futuresdr::runtime::dev::Kernel for ConstituentDecoder<T> {
+    async fn work(
+        &mut self,
+        io: &mut WorkIo,
+        _messages: &mut MessageOutputs,
+        _meta: &mut BlockMeta,
+    ) -> futuresdr::runtime::Result<()> {
+        if !self.outlet.send(&mut self.output) {
+            return Ok(());
+        }
+        let ended = [self.information.finished(), self.parity.finished()];
+        let (information, tags) = self.information.slice_with_tags();
+        let parity = self.parity.slice();
+        let (bits, parities) = (self.bits, parity_symbols(self.bits));
+        let ready = [information.len() / bits, parity.len() / parities];
+        let blocks = ready[0].min(ready[1]);
+        if blocks == 0 {
+            io.finished |= ended[0] && ready[0] == 0 || ended[1] && ready[1] == 0;
+            return Ok(());
+        }
+        let information = &information[..blocks * bits];
+        self.outlet
+            .copy_tags(&mut self.tag_reader, information, tags);
+        for (information, parity) in information.chunks(bits).zip(parity.chunks(parities)) {
+            let decoded = self.path.decode(information, parity);
+            self.outlet.items.extend_from_slice(decoded);
+        }
+        self.information.consume(blocks * bits);
+        self.parity.consume(blocks * parities);
+        io.call_again = true;
+        Ok(())
+    }
+}

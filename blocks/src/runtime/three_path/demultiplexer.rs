@@ -1,0 +1,144 @@
+//! One coded stream to three.
+
+use futuresdr::runtime::dev::prelude::{
+    Block, BlockMeta, BufferReader, BufferWriter, CpuBufferReader, CpuBufferWriter,
+    DefaultCpuReader, DefaultCpuWriter, MessageOutputs, WorkIo,
+};
+
+use super::super::tags::{Piece, TagReader};
+use super::buffer_items;
+use super::outlet::Outlet;
+use crate::Event;
+use crate::turbo::Code;
+use crate::turbo::gather::Gatherer;
+use crate::turbo::paths::Streams;
+
+const STEP_SYMBOLS: usize = 1 << 16;
+
+/// Splits the hard symbols on `input` into `information`, `first_parity` and `second_parity`.
+///
+/// For each block of N bits it gives N information symbols, and on each parity port N symbols and
+/// then the 8 of that constituent's tail. They are ±32, or 0 beyond the end of a partial last
+/// block. Tags go to `information`.
+#[derive(Block)]
+pub struct Demultiplexer {
+    #[input]
+    input: DefaultCpuReader<u8>,
+    #[output]
+    information: DefaultCpuWriter<i8>,
+    #[output]
+    first_parity: DefaultCpuWriter<i8>,
+    #[output]
+    second_parity: DefaultCpuWriter<i8>,
+    splitter: Splitter,
+    tag_reader: TagReader,
+    flushed: bool,
+}
+
+impl Demultiplexer {
+    /// A demultiplexer for this code.
+    pub fn new(code: &Code) -> Self {
+        let writer = || {
+            let mut writer = DefaultCpuWriter::default();
+            writer.set_min_buffer_size_in_items(buffer_items(code));
+            writer
+        };
+        Self {
+            input: DefaultCpuReader::default(),
+            information: writer(),
+            first_parity: writer(),
+            second_parity: writer(),
+            splitter: Splitter {
+                code: code.clone(),
+                blocks: Gatherer::new(code.symbols()),
+                held: 0,
+                streams: Streams::new(code),
+                outlets: Default::default(),
+            },
+            tag_reader: TagReader::default(),
+            flushed: false,
+        }
+    }
+}
+
+struct Splitter {
+    code: Code,
+    blocks: Gatherer<u8>,
+    held: usize,
+    streams: Streams,
+    outlets: [Outlet<i8>; 3],
+}
+
+impl Splitter {
+    fn take(&mut self, piece: Piece<u8>) {
+        match piece {
+            Piece::Items(items) => {
+                self.held = (self.held + items.len()) % self.code.symbols();
+                let (streams, outlets) = (&mut self.streams, &mut self.outlets);
+                let split = |block: &[u8]| deal(block, block.len(), streams, outlets);
+                self.blocks.feed(items, split);
+            }
+            Piece::Tag(tag) => {
+                if Event::from_tag(tag) == Some(&Event::Break) {
+                    self.flush();
+                }
+                let scaled = self.held as u64 * self.code.information_bits() as u64;
+                self.outlets[0].tag((scaled / self.code.symbols() as u64) as usize, tag);
+            }
+        }
+    }
+
+    fn flush(&mut self) {
+        let split = |block: &[u8], came| deal(block, came, &mut self.streams, &mut self.outlets);
+        self.blocks.finish(0, split);
+        self.held = 0;
+    }
+}
+
+fn deal(block: &[u8], came: usize, streams: &mut Streams, outlets: &mut [Outlet<i8>; 3]) {
+    streams.split(block, came);
+    let [first, second] = &streams.parities;
+    for (outlet, symbols) in outlets
+        .iter_mut()
+        .zip([&streams.information, first, second])
+    {
+        outlet.items.extend_from_slice(symbols);
+    }
+}
+
+#[doc(hidden)]
+impl futuresdr::runtime::dev::Kernel for Demultiplexer {
+    async fn work(
+        &mut self,
+        io: &mut WorkIo,
+        _messages: &mut MessageOutputs,
+        _meta: &mut BlockMeta,
+    ) -> futuresdr::runtime::Result<()> {
+        // A full port must not hold up the others: its reader may be waiting for theirs.
+        let [information, first, second] = &mut self.splitter.outlets;
+        let all_sent = information.send(&mut self.information)
+            & first.send(&mut self.first_parity)
+            & second.send(&mut self.second_parity);
+        if !all_sent || self.flushed {
+            io.finished |= all_sent;
+            return Ok(());
+        }
+        let ended = self.input.finished();
+        let (items, tags) = self.input.slice_with_tags();
+        let count = items.len().min(STEP_SYMBOLS);
+        if count == 0 && !ended {
+            return Ok(());
+        }
+        let Ok(()) = self.tag_reader.read(&items[..count], tags, |piece| {
+            self.splitter.take(piece);
+            Ok::<_, std::convert::Infallible>(())
+        });
+        self.input.consume(count);
+        if count == 0 {
+            self.splitter.flush();
+            self.flushed = true;
+        }
+        io.call_again = true;
+        Ok(())
+    }
+}

@@ -1,0 +1,54 @@
+//! The parts of [`MajorityDecoder`](crate::turbo::MajorityDecoder), as blocks of their own.
+//!
+//! With [`Interleaver`](crate::interleave::Interleaver)s and
+//! [`Deinterleaver`](crate::interleave::Deinterleaver)s in the code's
+//! [`permutation`](crate::turbo::Code::permutation), they are wired like this:
+//!
+//! ```text
+//! A = decoder(information, first_parity)
+//! B = deinterleaver(decoder(interleaver(information), second_parity))
+//! C = deinterleaver(decoder(interleaver(A), second_parity))
+//! output = vote(delay_line(A), delay_line(B), C)
+//! ```
+//!
+//! Tags travel along path A. `fecflow_flowgraphs::three_path` does the wiring, and its example
+//! `three_path` shows it by hand.
+
+mod constituent;
+mod demultiplexer;
+mod outlet;
+mod vote;
+
+pub use constituent::ConstituentDecoder;
+pub use demultiplexer::Demultiplexer;
+pub use vote::MajorityVote;
+
+use super::{IntoBlock, KernelBlock};
+use crate::turbo::Code;
+use crate::{Kernel, Output};
+
+/// Holds the bits of a fast path until the vote has those of the slowest, two blocks later at
+/// most. It adds no bits and drops none: the vote lines the paths up by counting.
+pub fn delay_line(code: &Code) -> KernelBlock<u8, u8> {
+    Unchanged.into_block().buffer_bytes(buffer_items(code))
+}
+
+/// Over three blocks of bits, and enough that short ones do not cost a wake-up each.
+fn buffer_items(code: &Code) -> usize {
+    code.symbols().max(1 << 16)
+}
+
+struct Unchanged;
+
+impl Kernel for Unchanged {
+    type In = u8;
+    type Out = u8;
+
+    fn process(&mut self, input: &[u8], output: &mut Output<u8>) {
+        output.items.extend_from_slice(input);
+    }
+
+    fn ratio(&self) -> Option<(usize, usize)> {
+        Some((1, 1))
+    }
+}

@@ -1,0 +1,56 @@
+//! A queue before an output port.
+
+use std::collections::VecDeque;
+
+use futuresdr::runtime::dev::prelude::{CpuBufferWriter, DefaultCpuWriter, ItemTag, Tag};
+
+use super::super::tags::{Piece, TagReader};
+use crate::Item;
+
+/// Tags beyond this many push the oldest out, so that a stream without items cannot pile them up.
+const MOST_TAGS: usize = 1 << 16;
+
+/// Items and tags that have not yet fitted into the output buffer.
+#[derive(Default)]
+pub(super) struct Outlet<T> {
+    pub(super) items: Vec<T>,
+    tags: VecDeque<(usize, Tag)>,
+}
+
+impl<T: Item> Outlet<T> {
+    /// Places a tag `ahead` items after those queued so far.
+    pub(super) fn tag(&mut self, ahead: usize, tag: &Tag) {
+        if self.tags.len() == MOST_TAGS {
+            self.tags.pop_front();
+        }
+        self.tags.push_back((self.items.len() + ahead, tag.clone()));
+    }
+
+    /// Gives the tags on the input's `items` to the items that are queued next, one for one.
+    pub(super) fn copy_tags<I>(&mut self, reader: &mut TagReader, items: &[I], tags: &[ItemTag]) {
+        let mut ahead = 0;
+        let Ok(()) = reader.read(items, tags, |piece| {
+            match piece {
+                Piece::Items(items) => ahead += items.len(),
+                Piece::Tag(tag) => self.tag(ahead, tag),
+            }
+            Ok::<_, std::convert::Infallible>(())
+        });
+    }
+
+    /// Sends what fits, and tells whether that was everything.
+    pub(super) fn send(&mut self, output: &mut DefaultCpuWriter<T>) -> bool {
+        let (space, mut tags) = output.slice_with_tags();
+        let count = self.items.len().min(space.len());
+        if count > 0 {
+            space[..count].copy_from_slice(&self.items[..count]);
+            self.items.drain(..count);
+            while let Some((at, tag)) = self.tags.pop_front_if(|(at, _)| *at <= count) {
+                tags.add_tag(at, tag);
+            }
+            self.tags.iter_mut().for_each(|(at, _)| *at -= count);
+            output.produce(count);
+        }
+        self.items.is_empty()
+    }
+}

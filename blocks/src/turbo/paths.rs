@@ -1,0 +1,101 @@
+//! The parts of the three-path decoder, shared by its kernel and its flowgraph.
+
+use super::Code;
+use super::code::TAIL_SYMBOLS;
+use crate::convolutional::{self, ViterbiDecoder};
+use crate::{Counters, Kernel, Output, Symbol};
+
+/// The length of a parity stream's block: the tail follows the parity.
+pub(crate) fn parity_symbols(bits: usize) -> usize {
+    bits + TAIL_SYMBOLS
+}
+
+/// One block as three streams of ±32, with 0 for a symbol that never came.
+#[derive(Clone, Debug)]
+pub(crate) struct Streams {
+    pub(crate) information: Vec<i8>,
+    /// For each constituent, its parity and then the symbols of its tail.
+    pub(crate) parities: [Vec<i8>; 2],
+}
+
+impl Streams {
+    pub(crate) fn new(code: &Code) -> Self {
+        let bits = code.information_bits();
+        Self {
+            information: vec![0; bits],
+            parities: [(); 2].map(|()| vec![0; parity_symbols(bits)]),
+        }
+    }
+
+    /// Splits a block, of which the first `came` symbols were received.
+    pub(crate) fn split(&mut self, block: &[u8], came: usize) {
+        let symbol = |at| block[..came].get(at).map_or(0, |bit: &u8| bit.soft());
+        let bits = self.information.len();
+        for (step, information) in self.information.iter_mut().enumerate() {
+            *information = symbol(3 * step);
+        }
+        for (side, parity) in self.parities.iter_mut().enumerate() {
+            let (body, tail) = parity.split_at_mut(bits);
+            for (step, parity) in body.iter_mut().enumerate() {
+                *parity = symbol(3 * step + 1 + side);
+            }
+            for (at, tail) in tail.iter_mut().enumerate() {
+                *tail = symbol(3 * bits + side * TAIL_SYMBOLS + at);
+            }
+        }
+    }
+}
+
+/// Viterbi decoding of one constituent, a block at a time.
+#[derive(Clone, Debug)]
+pub(crate) struct Path {
+    viterbi: ViterbiDecoder<i8>,
+    symbols: Vec<i8>,
+    decoded: Output<u8>,
+}
+
+impl Path {
+    pub(crate) fn new() -> Self {
+        let code = convolutional::Code::recursive(0o23, &[0o35]).expect("23/35 is a sound code");
+        Self {
+            viterbi: ViterbiDecoder::new(&code).terminated(),
+            symbols: Vec::new(),
+            decoded: Output::default(),
+        }
+    }
+
+    /// The bits of a block; `parity` ends with the tail.
+    pub(crate) fn decode<T: Symbol>(&mut self, information: &[T], parity: &[i8]) -> &[u8] {
+        let (parity, tail) = parity.split_at(information.len());
+        self.symbols.clear();
+        let pairs = information.iter().zip(parity);
+        self.symbols.extend(pairs.flat_map(|(i, p)| [i.soft(), *p]));
+        self.symbols.extend_from_slice(tail);
+        self.decoded.clear();
+        self.viterbi.process(&self.symbols, &mut self.decoded);
+        self.viterbi.flush(&mut self.decoded);
+        &self.decoded.items
+    }
+}
+
+/// The majority of three, bit by bit.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Vote {
+    bits: u64,
+    disagreements: u64,
+}
+
+impl Vote {
+    pub(crate) fn take(&mut self, [a, b, c]: [&[u8]; 3], winners: &mut [u8]) {
+        self.bits += winners.len() as u64;
+        for (winner, ((a, b), c)) in winners.iter_mut().zip(a.iter().zip(b).zip(c)) {
+            *winner = (a & b | c & (a | b)) & 1;
+            self.disagreements += u64::from(((a ^ b) | (a ^ c)) & 1);
+        }
+    }
+
+    pub(crate) fn count(&self, counters: &mut Counters) {
+        counters.add("voted_bits", self.bits);
+        counters.add("path_disagreements", self.disagreements);
+    }
+}
