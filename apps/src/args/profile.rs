@@ -3,7 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use fecflow_blocks::framing::RsBasis;
 use fecflow_flowgraphs::Profile;
+use fecflow_flowgraphs::profile::{Code, Framing};
 
 use super::number;
 use crate::outcome::Outcome;
@@ -14,12 +17,27 @@ pub(crate) struct ProfileArgs {
     /// A name from `fecflow list`, or a TOML file; both ends need the same
     #[arg(long, value_name = "NAME|FILE.toml")]
     profile: Option<PathBuf>,
+    /// An inner code from `fecflow list` in place of the profile's, or none
+    #[arg(long)]
+    code: Option<String>,
     /// The payload of a full frame
     #[arg(long, value_name = "N", value_parser = number::count::<usize>)]
     frame_bytes: Option<usize>,
     /// Code the bits differentially, before the inner code
     #[arg(long)]
     differential: bool,
+    /// Reed–Solomon parity bytes per codeword; for ccsds, 32 or 16
+    #[arg(long, value_name = "BYTES", value_parser = clap::value_parser!(u8).range(1..))]
+    rs_parity: Option<u8>,
+    /// For ccsds: the basis of the Reed–Solomon code; dual by default
+    #[arg(long, value_name = "BASIS", value_parser = basis())]
+    rs_basis: Option<RsBasis>,
+    /// For ccsds: the codewords interleaved in a frame, 1 to 8; 1 by default
+    #[arg(long, value_name = "N")]
+    rs_depth: Option<usize>,
+    /// For ccsds: the frames are not scrambled
+    #[arg(long)]
+    no_scrambler: bool,
     #[command(flatten)]
     sync: super::SyncArgs,
 }
@@ -32,11 +50,26 @@ impl ProfileArgs {
         let fallback = PathBuf::from(noted.unwrap_or(Profile::DEFAULT_NAME));
         let path = self.profile.as_ref().unwrap_or(&fallback);
         let mut profile = Profile::load(path)?;
-        profile.framing.frame_bytes = self.frame_bytes.or(profile.framing.frame_bytes);
-        profile.framing.differential |= self.differential;
+        if let Some(name) = self
+            .code
+            .as_ref()
+            .filter(|name| **name != profile.code.name)
+        {
+            profile.code = Code::named(name);
+        }
+        self.change_framing(&mut profile.framing);
         self.sync.apply(&mut profile);
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         Ok((profile, name.into_owned()))
+    }
+
+    fn change_framing(&self, framing: &mut Framing) {
+        framing.frame_bytes = self.frame_bytes.or(framing.frame_bytes);
+        framing.differential |= self.differential;
+        framing.reed_solomon = self.rs_parity.map_or(framing.reed_solomon, usize::from);
+        framing.rs_basis = self.rs_basis.or(framing.rs_basis);
+        framing.rs_depth = self.rs_depth.or(framing.rs_depth);
+        framing.scrambler = self.no_scrambler.then_some(false).or(framing.scrambler);
     }
 
     /// The profile's file, which no output may overwrite.
@@ -46,6 +79,10 @@ impl ProfileArgs {
             .filter_map(|path| profile_file(path))
             .collect()
     }
+}
+
+fn basis() -> impl TypedValueParser<Value = RsBasis> {
+    PossibleValuesParser::new(["dual", "conventional"]).try_map(|name| name.parse::<RsBasis>())
 }
 
 /// The file that a value of `--profile` names, unless it names a built-in profile.

@@ -2,6 +2,7 @@
 
 mod ax25;
 mod bit_queue;
+mod ccsds;
 mod deframer;
 mod format;
 mod framer;
@@ -10,6 +11,7 @@ mod interleaved_code;
 mod ledger;
 
 pub use ax25::{Ax25Deframer, Ax25Framer};
+pub use ccsds::{CcsdsDeframer, CcsdsFormat, CcsdsFormatBuilder, CcsdsFramer, RsBasis};
 pub use deframer::Deframer;
 pub use format::{FrameFormat, FrameFormatBuilder};
 pub use framer::Framer;

@@ -1,5 +1,6 @@
 //! The tables of a profile.
 
+use fecflow_blocks::framing::RsBasis;
 use serde::{Deserialize, Serialize};
 
 /// `[modem]`: the waveform.
@@ -55,8 +56,15 @@ pub struct Framing {
     pub kind: FramingKind,
     /// The payload of a full frame; by default, the usual one for the kind.
     pub frame_bytes: Option<usize>,
-    /// Reed–Solomon parity bytes per codeword of `fecflow` frames; 0, the default, for none.
+    /// Reed–Solomon parity bytes per codeword of a frame. The default, 0, means none for `fecflow`
+    /// frames, and 32 for `ccsds`.
     pub reed_solomon: usize,
+    /// The basis of the Reed–Solomon code of `ccsds` frames; dual by default.
+    pub rs_basis: Option<RsBasis>,
+    /// The codewords interleaved in a `ccsds` frame; 1 by default.
+    pub rs_depth: Option<usize>,
+    /// Whether `ccsds` frames are scrambled, as they are by default.
+    pub scrambler: Option<bool>,
     /// Whether the bits are coded differentially, before the inner code.
     pub differential: bool,
 }
@@ -73,4 +81,6 @@ pub enum FramingKind {
     Ax25,
     /// HDLC with NRZI alone.
     Ax25Plain,
+    /// CCSDS telemetry: a marker, then a scrambled Reed–Solomon codeblock.
+    Ccsds,
 }

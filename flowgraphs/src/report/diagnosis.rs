@@ -6,8 +6,56 @@ pub(super) fn problem(counters: &Counters) -> Option<String> {
     if counters.count("frames_ok").is_some_and(|frames| frames > 0) {
         missing_frames(counters)
     } else {
-        failed_stage(counters)
+        let stage = failed_stage(counters)?;
+        Some(match ccsds_advice(counters) {
+            Some(advice) => format!("{stage}. {advice}"),
+            None => stage,
+        })
     }
+}
+
+/// The option to change, as far as the CCSDS deframer could tell.
+fn ccsds_advice(counters: &Counters) -> Option<String> {
+    // No other deframer keeps this count.
+    counters.count("flywheel_frames")?;
+    if counters.count("carrier_locks") == Some(0) {
+        return None;
+    }
+    let some = |name| counters.count(name).is_some_and(|count| count > 0);
+    let advice = match (some("hint_rs_basis"), some("hint_scrambler")) {
+        (true, true) => {
+            "Frames pass with the other --rs-basis, and --no-scrambler added or removed"
+        }
+        (true, false) => "Frames pass with the other --rs-basis",
+        (false, true) => "Frames pass with --no-scrambler added or removed",
+        _ if some("hint_marker_spacing") => {
+            return counters.count("hint_marker_spacing").map(spacing_advice);
+        }
+        _ if some("hint_differential") => "Markers show with --differential added or removed",
+        _ if some("markers") => "Check --frame-bytes, --rs-depth and --rs-parity",
+        _ if some("branch_locks") => "Try --differential, or another --code",
+        _ => {
+            "Satellites differ in their convolutional code: try --code with each ccsds-k7 \
+             variant in `fecflow list`, and with none"
+        }
+    };
+    Some(advice.into())
+}
+
+/// The layout with the least depth that fills the space between two markers.
+fn spacing_advice(spacing: u64) -> String {
+    let block = spacing.saturating_sub(4);
+    let fits = |depth: &u64| block.is_multiple_of(*depth) && (33..=255).contains(&(block / depth));
+    let options = (1..=8).find(fits).map_or_else(
+        || "check --frame-bytes and --rs-depth".into(),
+        |depth| {
+            format!(
+                "try --frame-bytes {} --rs-depth {depth}",
+                block - 32 * depth
+            )
+        },
+    );
+    format!("The markers are {spacing} bytes apart: {options}")
 }
 
 fn missing_frames(counters: &Counters) -> Option<String> {
