@@ -2,6 +2,7 @@
 
 mod ber;
 mod bursts;
+mod ccsds;
 mod codec;
 mod decoders;
 mod failures;

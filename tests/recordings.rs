@@ -2,7 +2,8 @@
 
 use crate::support::{Folder, Run, in_checkout};
 
-fn finds_every_frame(name: &str, options: &str) {
+/// Returns the frames found beyond those listed.
+fn finds_every_frame(name: &str, options: &str) -> Vec<String> {
     let recording = |kind| in_checkout(&format!("../shared/recordings/{name}.{kind}"));
     let folder = Folder::new();
     let mut command = folder.command(&format!("rx {options} --frames found.hex"));
@@ -17,6 +18,7 @@ fn finds_every_frame(name: &str, options: &str) {
         let place = found.iter().position(|line| *line == frame);
         found.swap_remove(place.unwrap_or_else(|| panic!("{name}: {frame} is missing")));
     }
+    found.into_iter().map(str::to_owned).collect()
 }
 
 macro_rules! recordings {
@@ -36,4 +38,12 @@ recordings! {
     kr01: "--profile ax25 --baud 1200",
     gr01: "--profile ax25 --baud 1200",
     itasat1: "--profile ax25-plain --baud 1200",
+}
+
+#[test]
+#[ignore = "needs the recordings"]
+fn by701() {
+    let options = "--frame-bytes 114 --rs-basis conventional --differential";
+    let others = finds_every_frame("by701", &format!("--profile ccsds --baud 9600 {options}"));
+    assert!(others.is_empty(), "{others:?}");
 }

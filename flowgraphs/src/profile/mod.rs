@@ -33,6 +33,7 @@ const BUILT_IN: &[(&str, &str)] = built_in![
     "burst",
     "turbo",
     "short",
+    "ccsds",
     "ax25",
     "ax25-plain"
 ];

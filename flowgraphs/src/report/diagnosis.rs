@@ -35,8 +35,8 @@ fn ccsds_advice(counters: &Counters) -> Option<String> {
         _ if some("markers") => "Check --frame-bytes, --rs-depth and --rs-parity",
         _ if some("branch_locks") => "Try --differential, or another --code",
         _ => {
-            "Satellites differ in their convolutional code: try --code with each ccsds-k7 \
-             variant in `fecflow list`, and with none"
+            "Satellites differ in their convolutional code: try --code ccsds-k7, \
+             ccsds-k7-uninverted, nasa-dsn-k7, nasa-dsn-k7-uninverted or none"
         }
     };
     Some(advice.into())
