@@ -1,36 +1,197 @@
-//! One window.
+//! Decodes consecutive windows side by side, one to a lane.
 
+use std::sync::Arc;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, u8x16};
+
+use super::scale::scale;
+use super::survivors::{Pin, Survivors};
 use super::trellis::Trellis;
 
-pub(super) fn decode(trellis: &Trellis, symbols: &[i8], pins: [Option<usize>; 2]) -> Vec<u8> {
-    let states = trellis.states();
-    let section = &trellis.sections[0];
-    let (mut old, mut new) = (vec![0i32; states], vec![0i32; states]);
-    let mut choices = vec![];
-    let mut costs = vec![0; 1 << trellis.symbols];
-    for (step, block) in symbols.chunks(trellis.symbols).enumerate() {
-        if pins.contains(&Some(step)) {
-            old[0] -= 128;
+/// The side of the square of bytes that is transposed at once.
+const TILE: usize = 16;
+/// The miniblocks that are filtered at once.
+const RUN: usize = 8;
+
+/// A decoder of windows, at some SIMD level. It keeps nothing from one call to the next.
+pub(super) trait Windows: Send + Sync {
+    /// The most windows in one call. Fewer take nearly as long.
+    fn lanes(&self) -> usize;
+
+    /// Fills `bits`, and returns the count of corrections. `symbols` start `depth` miniblocks
+    /// before the first bit, and are taken to end in erasures.
+    fn decode(&mut self, symbols: &[i8], pins: &[Pin], bits: &mut [u8]) -> u64;
+}
+
+pub(super) fn windows(level: Level, trellis: &Arc<Trellis>) -> Box<dyn Windows> {
+    dispatch!(level, simd => Box::new(Lanes::new(simd, trellis)) as Box<dyn Windows>)
+}
+
+struct Lanes<S: Simd> {
+    simd: S,
+    trellis: Arc<Trellis>,
+    survivors: Survivors<S>,
+    /// The miniblocks of a span, then a tail of erasures. Through those, the best path gets to
+    /// state 0 at no cost, which saves a search for it.
+    miniblocks: usize,
+    /// The scaled symbols of [`TILE`] windows, one window after the other.
+    scaled: Vec<u8>,
+    symbols: Vec<S::u8s>,
+    path: Vec<S::u8s>,
+    bits: Vec<S::u8s>,
+}
+
+impl<S: Simd> Lanes<S> {
+    fn new(simd: S, trellis: &Arc<Trellis>) -> Self {
+        let (k, n) = (trellis.sections.len(), trellis.symbols);
+        let miniblocks = trellis.span() + trellis.memory;
+        let rows = |count| vec![S::u8s::splat(simd, 0); count];
+        Self {
+            simd,
+            trellis: trellis.clone(),
+            survivors: Survivors::new(simd, trellis),
+            miniblocks,
+            scaled: vec![0; TILE * trellis.span() * n],
+            symbols: rows(miniblocks * n),
+            path: rows(miniblocks * k),
+            bits: rows(trellis.window() * k),
         }
-        for (label, cost) in costs.iter_mut().enumerate() {
-            let ones = block
-                .iter()
-                .enumerate()
-                .filter(|(i, _)| label >> i & 1 == 1);
-            *cost = ones.map(|(_, s)| -i32::from(*s)).sum();
+    }
+
+    /// Scales each window's symbols, and moves them into its lane.
+    #[inline(always)]
+    fn deal(&mut self, symbols: &[i8], lanes: usize) {
+        let n = self.trellis.symbols;
+        let (span, window) = (self.trellis.span() * n, self.trellis.window() * n);
+        for first in (0..lanes).step_by(TILE) {
+            for (lane, scaled) in (first..lanes).zip(self.scaled.chunks_exact_mut(span)) {
+                let rest = &symbols[lane * window..];
+                scale(&rest[..span.min(rest.len())], scaled);
+            }
+            let tiles = self.symbols[..span].as_chunks_mut::<TILE>().0;
+            for (index, rows) in tiles.iter_mut().enumerate() {
+                let mut tile = [u8x16::splat(self.simd, 0); TILE];
+                for (lane, line) in tile.iter_mut().enumerate() {
+                    let scaled = &self.scaled[lane * span + index * TILE..];
+                    *line = u8x16::from_slice(self.simd, &scaled[..TILE]);
+                }
+                for (row, line) in rows.iter_mut().zip(&transposed(tile)) {
+                    line.store_slice(&mut row.as_mut_slice()[first..][..TILE]);
+                }
+            }
         }
-        choices.extend(new.iter_mut().zip(&section.edges).map(|(new, edges)| {
-            let [a, b] = edges.map(|e| old[e.from as usize] + costs[e.label as usize]);
-            *new = a.min(b);
-            b < a
-        }));
-        std::mem::swap(&mut old, &mut new);
     }
-    let mut state = (0..states).min_by_key(|s| old[*s]).unwrap_or(0);
-    let mut bits = vec![0; choices.len() / states];
-    for (bit, choices) in bits.iter_mut().zip(choices.chunks(states)).rev() {
-        let edge = section.edges[state][usize::from(choices[state])];
-        (*bit, state) = (edge.bit, edge.from as usize);
+
+    /// [`RUN`] sums of the path's bits at place `bit`, from `miniblock` on.
+    #[inline(always)]
+    fn filtered(&self, bit: usize, miniblock: usize, taps: &[usize]) -> [S::u8s; RUN] {
+        let mut sums = [S::u8s::splat(self.simd, 0); RUN];
+        for tap in taps {
+            let bits = &self.path[bit * self.miniblocks + miniblock - tap..][..RUN];
+            for (sum, &bit) in sums.iter_mut().zip(bits) {
+                *sum ^= bit;
+            }
+        }
+        sums
     }
-    bits
+
+    /// Moves each lane's information bits to their place in `bits`.
+    #[inline(always)]
+    fn gather(&mut self, bits: &mut [u8]) {
+        let (k, depth) = (self.trellis.sections.len(), self.trellis.depth());
+        for start in (0..self.trellis.window()).step_by(RUN) {
+            for bit in 0..k {
+                let sums = self.filtered(bit, depth + start, &self.trellis.information_taps);
+                for (index, &sum) in sums.iter().enumerate() {
+                    self.bits[(start + index) * k + bit] = sum;
+                }
+            }
+        }
+        let window = self.bits.len();
+        for (group, bits) in bits.chunks_mut(TILE * window).enumerate() {
+            for (index, rows) in self.bits.as_chunks::<TILE>().0.iter().enumerate() {
+                let mut tile = [u8x16::splat(self.simd, 0); TILE];
+                for (line, row) in tile.iter_mut().zip(rows) {
+                    *line = u8x16::from_slice(self.simd, &row.as_slice()[group * TILE..][..TILE]);
+                }
+                for (lane, line) in transposed(tile).iter().enumerate() {
+                    match bits.get_mut(lane * window + index * TILE..) {
+                        Some(rest) if rest.len() >= TILE => line.store_slice(&mut rest[..TILE]),
+                        Some(rest) => rest.copy_from_slice(&line.to_array()[..rest.len()]),
+                        None => {}
+                    }
+                }
+            }
+        }
+    }
+
+    /// How many compared symbols of the first `miniblocks` contradict the path.
+    #[inline(always)]
+    fn corrections(&mut self, miniblocks: usize) -> u64 {
+        let (n, depth) = (self.trellis.symbols, self.trellis.depth());
+        let window = self.trellis.window();
+        let (last_lane, in_last) = ((miniblocks - 1) / window, (miniblocks - 1) % window + 1);
+        for symbol in &mut self.symbols[(depth + in_last) * n..(depth + window) * n] {
+            symbol.as_mut_slice()[last_lane] = 0;
+        }
+        let (zero, one) = (S::u8s::splat(self.simd, 0), S::u8s::splat(self.simd, 1));
+        let mut total = 0;
+        for comparison in &self.trellis.comparisons {
+            let upright = u8::from(!comparison.inverted);
+            // A lane can count this many miniblocks, and every window is a multiple.
+            for first in (depth..depth + window).step_by(128) {
+                let mut counts = zero;
+                for start in (first..first + 128).step_by(RUN) {
+                    let sent = self.filtered(comparison.bit, start, &comparison.taps);
+                    for (index, &sent) in sent.iter().enumerate() {
+                        let symbol = self.symbols[(start + index) * n + comparison.symbol];
+                        counts += (symbol >> 7 ^ sent ^ upright) & symbol.min(one);
+                    }
+                }
+                let counts = counts.as_slice()[..=last_lane].iter();
+                total += u64::from(counts.map(|&count| u16::from(count)).sum::<u16>());
+            }
+        }
+        total
+    }
+}
+
+impl<S: Simd> Windows for Lanes<S> {
+    fn lanes(&self) -> usize {
+        S::u8s::LEN
+    }
+
+    fn decode(&mut self, symbols: &[i8], pins: &[Pin], bits: &mut [u8]) -> u64 {
+        let (simd, lanes) = (self.simd, bits.len().div_ceil(self.bits.len()));
+        // Each stage is a function of its own, which compiles faster and better.
+        macro_rules! vectorized {
+            ($stage:expr) => {
+                simd.vectorize(
+                    #[inline(always)]
+                    || $stage,
+                )
+            };
+        }
+        vectorized!(self.deal(symbols, lanes));
+        vectorized!(self.survivors.advance(&self.trellis, &self.symbols, pins));
+        vectorized!(self.survivors.trace(&self.trellis, lanes, &mut self.path));
+        vectorized!(self.gather(bits));
+        vectorized!(self.corrections(bits.len() / self.trellis.sections.len()))
+    }
+}
+
+/// Four perfect shuffles exchange the four bits of the row number with those of the column.
+#[inline(always)]
+fn transposed<S: Simd>(tile: [u8x16<S>; TILE]) -> [u8x16<S>; TILE] {
+    shuffled(shuffled(shuffled(shuffled(tile))))
+}
+
+#[inline(always)]
+fn shuffled<S: Simd>(tile: [u8x16<S>; TILE]) -> [u8x16<S>; TILE] {
+    let mut mixed = tile;
+    for line in 0..TILE / 2 {
+        (mixed[2 * line], mixed[2 * line + 1]) = tile[line].interleave(tile[line + TILE / 2]);
+    }
+    mixed
 }

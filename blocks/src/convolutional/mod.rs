@@ -1,8 +1,15 @@
 //! Convolutional codes of rate 1/n, and the Viterbi decoder.
+//!
+//! The decoder cuts a stream into overlapping windows, and gives each window one lane of a SIMD
+//! vector. No step of the algorithm then moves data between lanes, whatever the code.
 
 mod code;
 mod encoder;
 mod lanes;
+mod scale;
+mod survivors;
+#[cfg(test)]
+pub(crate) mod tests;
 pub(crate) mod trellis;
 mod viterbi;
 

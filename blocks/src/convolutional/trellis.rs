@@ -21,6 +21,8 @@ pub(crate) struct Section {
     pub(crate) symbols: Vec<usize>,
     /// For each state.
     pub(crate) edges: Vec<[Edge; 2]>,
+    /// Whether it comes from [`shifting`](Self::shifting), which allows faster kernels.
+    pub(crate) shifts: bool,
 }
 
 /// A received symbol that is compared with the path, to count corrections.
@@ -42,8 +44,6 @@ pub(crate) struct Trellis {
     pub(crate) symbols: usize,
     /// The miniblocks in the tail.
     pub(crate) memory: usize,
-    /// The miniblocks after which surviving paths have all but surely merged.
-    pub(crate) depth: usize,
     /// One for each information bit.
     pub(crate) sections: Vec<Section>,
     /// An information bit is the sum of the path's bits this many miniblocks earlier.
@@ -65,6 +65,7 @@ impl Section {
             bit: 0,
             symbols: (0..symbols).collect(),
             edges: (0..1 << memory).map(edges).collect(),
+            shifts: true,
         }
     }
 }
@@ -82,7 +83,6 @@ impl Trellis {
         Self {
             symbols: n,
             memory: m,
-            depth: 10 * m,
             sections: vec![Section::shifting(m, n, label)],
             // A recursive code is a feed-forward code of the bits that enter its register.
             information_taps: match code.is_recursive() {
@@ -95,5 +95,38 @@ impl Trellis {
 
     pub(super) fn states(&self) -> usize {
         self.sections[0].edges.len()
+    }
+
+    /// The miniblocks after which surviving paths have all but surely merged. Higher rates need
+    /// more. Rows are transposed 16 at a time.
+    pub(super) fn depth(&self) -> usize {
+        let per_memory = 10.max(4 * (self.sections.len() + 1));
+        (per_memory * self.memory.max(1)).next_multiple_of(16)
+    }
+
+    /// The miniblocks that a window decides.
+    pub(super) fn window(&self) -> usize {
+        (5 * self.depth()).next_power_of_two().min(1024)
+    }
+
+    /// The miniblocks that a window reads: `depth` more on each side.
+    pub(super) fn span(&self) -> usize {
+        self.window() + 2 * self.depth()
+    }
+
+    /// The fewest symbols, within m + 1 miniblocks, that differ between paths that part in the first.
+    pub(super) fn column_distance(&self) -> u8 {
+        let mut distances = vec![u8::MAX; self.states()];
+        for miniblock in 0..=self.memory {
+            for Section { edges, .. } in &self.sections {
+                let along = |edge: Edge| {
+                    let parts = miniblock == 0 && edge.from == 0 && edge.bit == 1;
+                    let before = distances[usize::from(edge.from)] * u8::from(!parts);
+                    before.saturating_add((edge.label ^ edges[0][0].label).count_ones() as u8)
+                };
+                distances = edges.iter().map(|&[a, b]| along(a).min(along(b))).collect();
+            }
+        }
+        distances.into_iter().min().unwrap_or(0)
     }
 }

@@ -1,20 +1,48 @@
 //! The Viterbi decoder.
 
+use std::fmt;
 use std::marker::PhantomData;
+use std::sync::Arc;
 
 use super::Code;
+use super::lanes::{Windows, windows};
+use super::scale::MEAN;
+use super::survivors::Pin;
 use super::trellis::Trellis;
-use crate::{Counters, Kernel, Output, Symbol};
+use crate::{Counters, Kernel, Output, Symbol, simd};
 
-const WINDOW: usize = 512;
+/// When this many windows are ready, they no longer wait for enough to fill the lanes.
+const MOST_WAITING: usize = 4;
 
-/// Soft or hard symbols to bits. It drops the encoder's tail.
-#[derive(Clone, Debug)]
+/// Soft or hard symbols to the likeliest bits.
+///
+/// The input must start at a miniblock. Soft symbols may have any scale, and 0 is an erasure.
+/// The decoder drops the last m miniblocks of a stream, which are the encoder's tail. It favours
+/// state 0 at both ends, but lets the symbols overrule that, so a stream may be joined or cut.
+///
+/// It counts `corrected_bits`: the symbols that contradict the decoded bits, the tail aside.
+/// Calls with 65536 symbols or more are the fastest.
+///
+/// ```
+/// use fecflow_blocks::Kernel;
+/// use fecflow_blocks::convolutional::{Encoder, ViterbiDecoder};
+///
+/// let code = "ccsds-k7".parse()?;
+/// let mut coded = Encoder::new(&code).run(&[1, 0, 1, 1]);
+/// coded[3] ^= 1;
+/// assert_eq!(ViterbiDecoder::<u8>::new(&code).run(&coded), [1, 0, 1, 1]);
+/// # Ok::<(), fecflow_blocks::Error>(())
+/// ```
 pub struct ViterbiDecoder<T = i8> {
-    trellis: Trellis,
+    trellis: Arc<Trellis>,
+    windows: Box<dyn Windows>,
+    /// The miniblocks to drop at the end.
+    tail: usize,
+    /// What a path pays for starting or ending in a state other than 0.
+    penalty: u8,
+    /// The symbols from the start of the next window's span. Erasures precede a stream.
     held: Vec<i8>,
     started: bool,
-    tail: usize,
     corrected: u64,
     input: PhantomData<T>,
 }
@@ -22,44 +50,63 @@ pub struct ViterbiDecoder<T = i8> {
 impl<T: Symbol> ViterbiDecoder<T> {
     /// A decoder for `code`.
     pub fn new(code: &Code) -> Self {
-        let trellis = Trellis::new(code);
+        Self::on(Trellis::new(code))
+    }
+
+    pub(crate) fn on(trellis: Trellis) -> Self {
+        let trellis = Arc::new(trellis);
         Self {
-            held: vec![0; trellis.depth * trellis.symbols],
+            windows: windows(simd::level(), &trellis),
             tail: trellis.memory,
-            trellis,
+            // The most with which a clean stream that was cut gives no wrong bit.
+            penalty: MEAN.saturating_mul(trellis.column_distance().max(1)) - MEAN / 2,
+            held: vec![0; trellis.depth() * trellis.symbols],
             started: false,
             corrected: 0,
             input: PhantomData,
+            trellis,
         }
     }
 
     /// Trusts that every stream is whole: it starts in state 0, and its tail leads back there.
-    pub fn terminated(self) -> Self {
+    /// This protects the first and last bits as well as any.
+    #[must_use]
+    pub fn terminated(mut self) -> Self {
+        (self.tail, self.penalty) = (self.trellis.memory, u8::MAX);
         self
     }
 
-    /// Expects no tail, and so gives a bit for every miniblock.
+    /// Expects no tail, and so gives the bits of every miniblock. The last few are less sure.
+    #[must_use]
     pub fn unterminated(mut self) -> Self {
         self.tail = 0;
         self
     }
 
-    fn window(&mut self, at: usize, count: usize, end: Option<usize>, output: &mut Output<u8>) {
-        let Trellis {
-            symbols: n, depth, ..
-        } = self.trellis;
-        let symbols = &self.held[at * n..][..(count + 2 * depth) * n];
-        let pins = [(!self.started).then_some(depth), end];
-        let bits = super::lanes::decode(&self.trellis, symbols, pins);
+    /// The symbols to hold for `windows` to be ready.
+    fn needed(&self, windows: usize) -> usize {
+        ((windows - 1) * self.trellis.window() + self.trellis.span()) * self.trellis.symbols
+    }
+
+    /// Decodes the next `miniblocks`, which fit the lanes. `end` is where the stream's tail ends,
+    /// in held miniblocks.
+    fn decode(&mut self, miniblocks: usize, end: Option<usize>, output: &mut Output<u8>) {
+        let trellis = &self.trellis;
+        let pin = |lane, miniblock| Pin {
+            lane,
+            miniblock,
+            penalty: self.penalty,
+        };
+        let start = (!self.started).then(|| pin(0, trellis.depth()));
+        let ends = (0..miniblocks.div_ceil(trellis.window())).filter_map(|lane| {
+            let at = end? - lane * trellis.window();
+            (at < trellis.span()).then(|| pin(lane, at))
+        });
+        let pins: Vec<_> = start.into_iter().chain(ends).collect();
+        let bits = output.grow(miniblocks * trellis.sections.len());
+        self.corrected += self.windows.decode(&self.held, &pins, bits);
+        self.held.drain(..miniblocks * trellis.symbols);
         self.started = true;
-        for step in depth..depth + count {
-            let sum = |taps: &[usize]| taps.iter().fold(0, |sum, tap| sum ^ bits[step - tap]);
-            output.items.push(sum(&self.trellis.information_taps));
-            for c in &self.trellis.comparisons {
-                let sent = sum(&c.taps) ^ u8::from(c.inverted);
-                self.corrected += u64::from(symbols[step * n + c.symbol].bit() != sent);
-            }
-        }
     }
 }
 
@@ -67,37 +114,68 @@ impl<T: Symbol> Kernel for ViterbiDecoder<T> {
     type In = T;
     type Out = u8;
 
-    fn process(&mut self, input: &[T], output: &mut Output<u8>) {
-        self.held.extend(input.iter().map(|symbol| symbol.soft()));
-        let (n, mut at) = (self.trellis.symbols, 0);
-        while self.held.len() >= (at + WINDOW + 2 * self.trellis.depth) * n {
-            self.window(at, WINDOW, None, output);
-            at += WINDOW;
+    fn process(&mut self, mut input: &[T], output: &mut Output<u8>) {
+        let (window, full) = (self.trellis.window(), self.needed(self.windows.lanes()));
+        while !input.is_empty() {
+            let taken;
+            (taken, input) = input.split_at(input.len().min(full - self.held.len()));
+            self.held.extend(taken.iter().map(|symbol| symbol.soft()));
+            if self.held.len() >= self.needed(MOST_WAITING) {
+                let ready = 1 + (self.held.len() - self.needed(1)) / self.trellis.symbols / window;
+                self.decode(ready * window, None, output);
+            }
         }
-        self.held.drain(..at * n);
     }
 
     fn flush(&mut self, output: &mut Output<u8>) {
-        let Trellis {
-            symbols: n, depth, ..
-        } = self.trellis;
-        let end = self.held.len().div_ceil(n);
-        self.held.resize((end + depth) * n, 0);
-        let count = (end - depth).saturating_sub(self.tail);
-        self.window(0, count, (self.tail > 0).then_some(end), output);
-        self.held = vec![0; depth * n];
+        let end = match self.trellis.sections.len() {
+            1 => self.held.len().div_ceil(self.trellis.symbols),
+            // At higher rates, padding to whole bytes could otherwise make a byte too many.
+            _ => self.held.len() / self.trellis.symbols,
+        };
+        let miniblocks = end.saturating_sub(self.trellis.depth() + self.tail);
+        if miniblocks > 0 {
+            self.decode(miniblocks, (self.tail > 0).then_some(end), output);
+        }
+        self.reset();
+    }
+
+    fn reset(&mut self) {
+        self.held.clear();
+        self.held
+            .resize(self.trellis.depth() * self.trellis.symbols, 0);
         self.started = false;
     }
 
     fn delay(&self) -> usize {
-        (WINDOW + self.trellis.depth) * self.trellis.symbols
+        self.needed(MOST_WAITING) - self.trellis.depth() * self.trellis.symbols
     }
 
     fn ratio(&self) -> Option<(usize, usize)> {
-        Some((self.trellis.symbols, 1))
+        Some((self.trellis.symbols, self.trellis.sections.len()))
     }
 
     fn count(&self, counters: &mut Counters) {
         counters.add("corrected_bits", self.corrected);
+    }
+}
+
+impl<T> Clone for ViterbiDecoder<T> {
+    fn clone(&self) -> Self {
+        Self {
+            trellis: self.trellis.clone(),
+            windows: windows(simd::level(), &self.trellis),
+            held: self.held.clone(),
+            ..*self
+        }
+    }
+}
+
+impl<T> fmt::Debug for ViterbiDecoder<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ViterbiDecoder")
+            .field("states", &self.trellis.states())
+            .field("corrected", &self.corrected)
+            .finish_non_exhaustive()
     }
 }

@@ -13,6 +13,7 @@ mod search;
 #[cfg(test)]
 mod tests;
 mod threshold;
+mod viterbi;
 mod voting;
 
 pub use code::Code;

@@ -1,5 +1,6 @@
 //! Self-orthogonal codes.
 
+use fecflow_blocks::convolutional::ViterbiDecoder;
 use fecflow_blocks::csoc::{
     Code, Encoder, GuardedDecoder, PackedEncoder, PackedThresholdDecoder, ThresholdDecoder,
 };
@@ -9,21 +10,24 @@ use fecflow_blocks::{BoxKernel, Kernel};
 use super::family::{CodeListing, Decoder, Family, choose_decoder};
 use crate::{Result, profile};
 
-const DECODERS: &[&str] = &["threshold", "definite", "guarded"];
+const DECODERS: &[&str] = &["threshold", "definite", "guarded", "viterbi"];
 
 struct SelfOrthogonal {
     code: Code,
     decoder: &'static str,
     /// Made once, so that all decoders share a table.
     guarded: Option<GuardedDecoder>,
+    viterbi: Option<ViterbiDecoder>,
 }
 
 pub(super) fn select(spec: &profile::Code) -> Result<Box<dyn Family>> {
     let code = spec.name.parse()?;
     let decoder = choose_decoder(spec, DECODERS)?;
     let guarded = (decoder == "guarded").then(|| GuardedDecoder::new(&code));
+    let viterbi = (decoder == "viterbi").then(|| ViterbiDecoder::self_orthogonal(&code));
     Ok(Box::new(SelfOrthogonal {
         guarded: guarded.transpose()?,
+        viterbi: viterbi.transpose()?,
         code,
         decoder,
     }))
@@ -34,7 +38,11 @@ pub(super) fn list() -> Vec<CodeListing> {
         let code: Code = name.parse().ok()?;
         let (k, n) = (code.information_bits(), code.symbols());
         let mut decoders = DECODERS.to_vec();
-        decoders.retain(|name| *name != "guarded" || GuardedDecoder::supports(&code));
+        decoders.retain(|name| match *name {
+            "guarded" => GuardedDecoder::supports(&code),
+            "viterbi" => ViterbiDecoder::<i8>::self_orthogonal(&code).is_ok(),
+            _ => true,
+        });
         Some(CodeListing {
             name: name.to_owned(),
             summary: format!(
@@ -64,6 +72,9 @@ impl Family for SelfOrthogonal {
     fn decoder(&self) -> Result<Decoder> {
         if let Some(guarded) = &self.guarded {
             return Ok(Decoder::Hard(guarded.clone().boxed()));
+        }
+        if let Some(viterbi) = &self.viterbi {
+            return Ok(Decoder::Soft(viterbi.clone().boxed()));
         }
         Ok(Decoder::Hard(match self.decoder {
             "definite" => ThresholdDecoder::definite(&self.code).boxed(),
