@@ -7,6 +7,7 @@ mod iterative;
 mod majority;
 pub(crate) mod paths;
 mod spread;
+mod sync;
 #[cfg(test)]
 mod tests;
 mod trellis;
@@ -16,3 +17,4 @@ pub use code::Code;
 pub use encoder::Encoder;
 pub use iterative::IterativeDecoder;
 pub use majority::MajorityDecoder;
+pub use sync::BlockSync;

@@ -24,6 +24,11 @@ pub(super) trait Family: Send + Sync {
     /// The parity checks that reveal the code's phase, if it has a phase.
     fn checks(&self) -> Option<Checks>;
 
+    /// A synchronizer of its own, for a code whose phase is more than that of a miniblock.
+    fn block_sync(&self) -> Option<BoxKernel<i8, i8>> {
+        None
+    }
+
     /// A faster way than unpacking, if there is one.
     fn packed_encoder(&self) -> Option<BoxKernel<u8, u8>> {
         None

@@ -16,7 +16,7 @@ use fecflow_blocks::{BoxKernel, Kernel, Symbol};
 
 use bursts::BurstStages;
 pub use family::CodeListing;
-use family::Family;
+use family::{Decoder, Family};
 pub(crate) use markers::LinkCodec;
 
 use crate::profile::Synchronizer;
@@ -80,6 +80,9 @@ impl Codec {
 
     /// Like [`decoder`](Self::decoder), for a stream joined anywhere and of either polarity.
     pub fn synchronized_decoder<T: Symbol>(&self) -> Result<BoxKernel<T, u8>> {
+        if let Some(sync) = self.code.block_sync().filter(|_| self.bursts.is_empty()) {
+            return Ok(Decoder::Soft(sync.then(self.decoder()?).boxed()).taking());
+        }
         let decoder = self.code.decoder()?.taking();
         let (spec, checks) = (&self.sync, self.code.checks());
         match self.bursts.is_empty() {

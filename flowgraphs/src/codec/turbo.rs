@@ -1,7 +1,7 @@
 //! The turbo code.
 
 use fecflow_blocks::sync::Checks;
-use fecflow_blocks::turbo::{Code, Encoder, IterativeDecoder, MajorityDecoder};
+use fecflow_blocks::turbo::{BlockSync, Code, Encoder, IterativeDecoder, MajorityDecoder};
 use fecflow_blocks::{BoxKernel, Kernel};
 
 use super::family::{CodeListing, Decoder, Family, choose_decoder};
@@ -49,6 +49,10 @@ impl Family for Turbo {
             "two-stage" => Decoder::Hard(MajorityDecoder::two_stage(&self.code).boxed()),
             _ => Decoder::Soft(IterativeDecoder::new(&self.code).boxed()),
         })
+    }
+
+    fn block_sync(&self) -> Option<BoxKernel<i8, i8>> {
+        Some(BlockSync::new(&self.code).boxed())
     }
 
     fn checks(&self) -> Option<Checks> {
