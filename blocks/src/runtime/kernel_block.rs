@@ -10,6 +10,7 @@ use futuresdr::runtime::dev::prelude::{
 use super::monitor::Seat;
 use super::reporter::Reporter;
 use super::tags::{Piece, TagReader};
+use super::waking::then_wake;
 use super::{BUFFER_BYTES, items_in};
 use crate::stream::carry::Carrier;
 use crate::{BoxKernel, Counters, Event, Item, Kernel, Output};
@@ -77,7 +78,7 @@ impl<I: Item, O: Item> Stage<I, O> {
             while let Some((index, tag)) = self.tags.pop_front_if(|(at, _)| complete || *at < end) {
                 tags.add_tag(index - self.sent, tag);
             }
-            output.produce(count);
+            then_wake(|| output.produce(count));
             self.sent = end;
         }
         if complete {
@@ -139,7 +140,7 @@ impl<I: Item, O: Item> KernelBlock<I, O> {
             self.stage.take(piece);
             Ok::<_, std::convert::Infallible>(())
         });
-        self.input.consume(count);
+        then_wake(|| self.input.consume(count));
         if count == 0 {
             self.stage.finish(Kernel::flush);
             self.flushed = true;

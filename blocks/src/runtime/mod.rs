@@ -31,6 +31,7 @@ mod tags;
 #[cfg(test)]
 mod tests;
 pub mod three_path;
+mod waking;
 
 pub use kernel_block::KernelBlock;
 pub use monitor::Monitor;

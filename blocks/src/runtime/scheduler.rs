@@ -2,7 +2,6 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use futuresdr::futures::executor::block_on;
 use futuresdr::runtime::channel::mpsc::Sender;
 use futuresdr::runtime::dev::{Block, MaybeSend};
 use futuresdr::runtime::scheduler::{Scheduler, SmolScheduler, Task};
@@ -11,6 +10,7 @@ use futuresdr::tracing::{Dispatch, dispatcher, subscriber};
 
 use super::failure::{CauseCatcher, from_panic};
 use super::monitor::{Monitor, SEAT, Seat};
+use super::waking::block_on;
 
 #[derive(Clone)]
 pub(super) struct ThreadPerBlock {

@@ -9,6 +9,7 @@ use super::failure::guard;
 use super::monitor::Seat;
 use super::reporter::Reporter;
 use super::tags::{Piece, TagReader};
+use super::waking::then_wake;
 use crate::{Counters, Event, Item, Sink};
 
 /// A [`Sink`] as a FutureSDR block, on a thread of its own; see [`IntoBlock`](super::IntoBlock).
@@ -60,7 +61,7 @@ impl<T: Item> SinkBlock<T> {
                 Piece::Items(items) => self.sink.write(items),
                 Piece::Tag(tag) => Event::from_tag(tag).map_or(Ok(()), |e| self.sink.event(e)),
             })?;
-            self.input.consume(count);
+            then_wake(|| self.input.consume(count));
         }
         // A failure elsewhere also ends the input, and that output is not complete.
         if ended && !self.reporter.has_failed() {

@@ -6,6 +6,7 @@ use futuresdr::runtime::dev::prelude::{
 
 use super::failure::guard;
 use super::reporter::Reporter;
+use super::waking::then_wake;
 use super::{BUFFER_BYTES, items_in};
 use crate::{Counters, Event, Item, Source};
 
@@ -64,7 +65,7 @@ impl<T: Item> SourceBlock<T> {
         for event in &self.events {
             tags.add_tag(count, event.clone().into());
         }
-        self.output.produce(count);
+        then_wake(|| self.output.produce(count));
     }
 }
 
