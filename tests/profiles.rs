@@ -21,6 +21,11 @@ fn turbo_works_at_minus_3_db() {
 }
 
 #[test]
+fn turbo_majority_works_at_3_db() {
+    carries_any_file("turbo-majority", 3.0);
+}
+
+#[test]
 fn a_period_must_hold_whole_blocks() {
     let folder = Folder::new();
     folder.write(

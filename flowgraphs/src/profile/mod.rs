@@ -32,6 +32,7 @@ const BUILT_IN: &[(&str, &str)] = built_in![
     "guarded",
     "burst",
     "turbo",
+    "turbo-majority",
     "short",
     "ccsds",
     "ax25",
