@@ -6,6 +6,7 @@
 mod code;
 mod encoder;
 mod lanes;
+mod phase;
 mod scale;
 mod survivors;
 #[cfg(test)]
@@ -15,4 +16,5 @@ mod viterbi;
 
 pub use code::Code;
 pub use encoder::Encoder;
+pub use phase::PhaseSync;
 pub use viterbi::ViterbiDecoder;

@@ -1,10 +1,11 @@
 //! A codec as a link uses it: synchronized by markers, if the profile has them.
 
+use fecflow_blocks::convolutional::PhaseSync;
 use fecflow_blocks::sync::{MarkerInserter, MarkerSync, Markers};
 use fecflow_blocks::{BoxKernel, Kernel};
 
 use super::Codec;
-use crate::profile::Synchronizer;
+use crate::profile::{FramingKind, Synchronizer};
 use crate::{Error, Profile, Result};
 
 /// Short enough to follow a slip at once; the markers then cost 3%.
@@ -15,13 +16,19 @@ pub(crate) struct LinkCodec {
     codec: Codec,
     /// With the symbols in the code's tail.
     markers: Option<(Markers, usize)>,
+    /// Takes the branch synchronizer's place for CCSDS frames, which come in short, weak bursts.
+    phase: Option<PhaseSync>,
 }
 
 impl LinkCodec {
     pub(crate) fn new(profile: &Profile) -> Result<Self> {
         let codec = Codec::new(profile)?;
         let Some(table) = &profile.markers else {
+            let is_plain = codec.bursts.is_empty() && profile.sync == Synchronizer::default();
+            let code = profile.code.name.parse().ok();
+            let code = code.filter(|_| is_plain && profile.framing.kind == FramingKind::Ccsds);
             return Ok(Self {
+                phase: code.as_ref().and_then(PhaseSync::new),
                 codec,
                 markers: None,
             });
@@ -45,6 +52,7 @@ impl LinkCodec {
         let tail = encoder.run(&[0]).len().saturating_sub(block);
         Ok(Self {
             codec,
+            phase: None,
             markers: Some((Markers::new(table.length, period)?, tail)),
         })
     }
@@ -60,7 +68,10 @@ impl LinkCodec {
     /// The decoder, and the symbols that must follow a burst to push it through.
     pub(crate) fn decoder(&self) -> Result<(BoxKernel<i8, u8>, usize)> {
         let Some((markers, tail)) = &self.markers else {
-            let decoder = self.codec.synchronized_decoder()?;
+            let decoder = match &self.phase {
+                Some(phase) => phase.clone().then(self.codec.decoder()?).boxed(),
+                None => self.codec.synchronized_decoder()?,
+            };
             let delay = decoder.delay();
             return Ok((decoder, delay));
         };
