@@ -3,8 +3,13 @@
 use std::fmt;
 use std::str::FromStr;
 
+use statrs::function::erf::erfc;
+
 use crate::sync::Checks;
 use crate::{Error, Result};
+
+/// The synchronizer is designed for this, about the least at which the decoder is of use.
+const LOCK_EBN0_DB: f64 = 2.0;
 
 const NAMED: [(&str, &str); 4] = [
     ("ccsds-k7", "conv:171,~133"),
@@ -240,6 +245,10 @@ impl From<&Code> for Checks {
             }
             (offsets, odd)
         };
-        Self::new(n, (1..n).map(check)).expect("a code's limits lie within those of checks")
+        let mut checks =
+            Self::new(n, (1..n).map(check)).expect("a code's limits lie within those of checks");
+        let esn0 = code.rate() * 10f64.powf(LOCK_EBN0_DB / 10.0);
+        checks.error_rate = Some(erfc(esn0.sqrt()) / 2.0);
+        checks
     }
 }

@@ -170,7 +170,7 @@ fn full_scale_symbols_decode_like_hard_ones() {
 
 #[test]
 fn errors_do_not_gather_at_window_edges() {
-    for (text, ebn0_db) in [("ccsds-k7", 1.0), ("rsc:23,35", 0.0), ("csoc-r23-j3", 2.0)] {
+    for (text, ebn0_db) in [("ccsds-k7", 1.0), ("rsc:23,35", 0.0), ("csoc-r23-j3", 0.5)] {
         let (bits, symbols) = sent(text, 2_000_000, ebn0_db, 3);
         let decoded = decoder(text).run(&symbols);
         // Every window here is a multiple of 256 bits, and at most 1024.

@@ -68,6 +68,7 @@ impl<T: Symbol> BranchSyncBuilder<T> {
     /// The highest channel error rate at which lock must be found and held. A lower one shortens
     /// the delay. By default it is the rate at which the heaviest check fails a quarter of the
     /// time: 0.037 for `csoc-r12-j8`. After the analyser, it is an eighth of the time.
+    /// For a [Viterbi-decoded code](crate::convolutional::Code), it is the rate at an Eb/N0 of 2 dB.
     pub fn error_rate(mut self, error_rate: f64) -> Self {
         self.error_rate = Some(error_rate);
         self
@@ -218,7 +219,13 @@ impl<T: Symbol> BranchSyncBuilder<T> {
         } else {
             0.5
         };
-        (1.0 - bias.powf(1.0 / weights.max().unwrap_or(1) as f64)) / 2.0
+        let weight = weights.max().unwrap_or(1) as f64;
+        let rate_at = |bias: f64| (1.0 - bias.powf(1.0 / weight)) / 2.0;
+        match self.checks.error_rate {
+            // Any weaker bias would call for a window near the longest.
+            Some(stated) if self.method != Method::AfterAnalyser => stated.min(rate_at(0.07)),
+            _ => rate_at(bias),
+        }
     }
 
     fn heaviest(&self, error_rate: f64) -> InPhase {

@@ -40,6 +40,8 @@ impl Check {
 pub struct Checks {
     symbols: usize,
     pub(super) list: Vec<Check>,
+    /// The channel error rate that the code's decoder copes with, if the code states one.
+    pub(crate) error_rate: Option<f64>,
 }
 
 impl Checks {
@@ -83,7 +85,11 @@ impl Checks {
                 )));
             }
         }
-        Ok(Self { symbols, list })
+        Ok(Self {
+            symbols,
+            list,
+            error_rate: None,
+        })
     }
 
     /// n, the symbols in a miniblock.
