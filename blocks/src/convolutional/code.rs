@@ -248,7 +248,7 @@ impl From<&Code> for Checks {
         let mut checks =
             Self::new(n, (1..n).map(check)).expect("a code's limits lie within those of checks");
         let esn0 = code.rate() * 10f64.powf(LOCK_EBN0_DB / 10.0);
-        checks.error_rate = Some(erfc(esn0.sqrt()) / 2.0);
+        checks.error_ppm = Some((erfc(esn0.sqrt()) / 2.0 * 1e6) as u32);
         checks
     }
 }

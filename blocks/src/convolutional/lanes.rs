@@ -24,8 +24,22 @@ pub(super) trait Windows: Send + Sync {
     fn decode(&mut self, symbols: &[i8], pins: &[Pin], bits: &mut [u8]) -> u64;
 }
 
-pub(super) fn windows(level: Level, trellis: &Arc<Trellis>) -> Box<dyn Windows> {
-    dispatch!(level, simd => Box::new(Lanes::new(simd, trellis)) as Box<dyn Windows>)
+/// A decoder for each width of vector up to the chosen one, the narrowest first. Narrow vectors
+/// are quicker, and need less cache, when there are few windows.
+pub(super) fn each_width(trellis: &Arc<Trellis>) -> Vec<Box<dyn Windows>> {
+    let make = |level: Level| dispatch!(level, simd => Box::new(Lanes::new(simd, trellis)) as Box<dyn Windows>);
+    let lanes = |level: Level| dispatch!(level, simd => lanes_of(simd));
+    let widest = crate::simd::level();
+    // The first level is the portable one.
+    let levels = crate::simd::available().into_iter().skip(1);
+    let narrower = levels
+        .map(|(_, level)| level)
+        .filter(|level| lanes(*level) < lanes(widest));
+    narrower.chain([widest]).map(make).collect()
+}
+
+fn lanes_of<S: Simd>(_: S) -> usize {
+    S::u8s::LEN
 }
 
 struct Lanes<S: Simd> {
@@ -159,7 +173,7 @@ impl<S: Simd> Lanes<S> {
 
 impl<S: Simd> Windows for Lanes<S> {
     fn lanes(&self) -> usize {
-        S::u8s::LEN
+        lanes_of(self.simd)
     }
 
     fn decode(&mut self, symbols: &[i8], pins: &[Pin], bits: &mut [u8]) -> u64 {

@@ -106,7 +106,11 @@ impl Trellis {
 
     /// The miniblocks that a window decides.
     pub(super) fn window(&self) -> usize {
-        (5 * self.depth()).next_power_of_two().min(1024)
+        // A higher rate takes fewer, so that a call of some thousand bits still fills the lanes.
+        let per_depth = if self.sections.len() == 1 { 5 } else { 2 };
+        (per_depth * self.depth())
+            .next_power_of_two()
+            .clamp(128, 1024)
     }
 
     /// The miniblocks that a window reads: `depth` more on each side.

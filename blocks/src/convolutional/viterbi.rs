@@ -5,11 +5,11 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::Code;
-use super::lanes::{Windows, windows};
+use super::lanes::{Windows, each_width};
 use super::scale::MEAN;
 use super::survivors::Pin;
 use super::trellis::Trellis;
-use crate::{Counters, Kernel, Output, Symbol, simd};
+use crate::{Counters, Kernel, Output, Symbol};
 
 /// When this many windows are ready, they no longer wait for enough to fill the lanes.
 const MOST_WAITING: usize = 4;
@@ -35,7 +35,7 @@ const MOST_WAITING: usize = 4;
 /// ```
 pub struct ViterbiDecoder<T = i8> {
     trellis: Arc<Trellis>,
-    windows: Box<dyn Windows>,
+    widths: Vec<Box<dyn Windows>>,
     /// The miniblocks to drop at the end.
     tail: usize,
     /// What a path pays for starting or ending in a state other than 0.
@@ -56,7 +56,7 @@ impl<T: Symbol> ViterbiDecoder<T> {
     pub(crate) fn on(trellis: Trellis) -> Self {
         let trellis = Arc::new(trellis);
         Self {
-            windows: windows(simd::level(), &trellis),
+            widths: each_width(&trellis),
             tail: trellis.memory,
             // The most with which a clean stream that was cut gives no wrong bit.
             penalty: MEAN.saturating_mul(trellis.column_distance().max(1)) - MEAN / 2,
@@ -98,13 +98,15 @@ impl<T: Symbol> ViterbiDecoder<T> {
             penalty: self.penalty,
         };
         let start = (!self.started).then(|| pin(0, trellis.depth()));
-        let ends = (0..miniblocks.div_ceil(trellis.window())).filter_map(|lane| {
+        let lanes = miniblocks.div_ceil(trellis.window());
+        let ends = (0..lanes).filter_map(|lane| {
             let at = end? - lane * trellis.window();
             (at < trellis.span()).then(|| pin(lane, at))
         });
         let pins: Vec<_> = start.into_iter().chain(ends).collect();
         let bits = output.grow(miniblocks * trellis.sections.len());
-        self.corrected += self.windows.decode(&self.held, &pins, bits);
+        let narrowest = self.widths.partition_point(|width| width.lanes() < lanes);
+        self.corrected += self.widths[narrowest].decode(&self.held, &pins, bits);
         self.held.drain(..miniblocks * trellis.symbols);
         self.started = true;
     }
@@ -115,7 +117,8 @@ impl<T: Symbol> Kernel for ViterbiDecoder<T> {
     type Out = u8;
 
     fn process(&mut self, mut input: &[T], output: &mut Output<u8>) {
-        let (window, full) = (self.trellis.window(), self.needed(self.windows.lanes()));
+        let widest = &self.widths[self.widths.len() - 1];
+        let (window, full) = (self.trellis.window(), self.needed(widest.lanes()));
         while !input.is_empty() {
             let taken;
             (taken, input) = input.split_at(input.len().min(full - self.held.len()));
@@ -164,7 +167,7 @@ impl<T> Clone for ViterbiDecoder<T> {
     fn clone(&self) -> Self {
         Self {
             trellis: self.trellis.clone(),
-            windows: windows(simd::level(), &self.trellis),
+            widths: each_width(&self.trellis),
             held: self.held.clone(),
             ..*self
         }

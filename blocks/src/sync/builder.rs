@@ -221,7 +221,7 @@ impl<T: Symbol> BranchSyncBuilder<T> {
         };
         let weight = weights.max().unwrap_or(1) as f64;
         let rate_at = |bias: f64| (1.0 - bias.powf(1.0 / weight)) / 2.0;
-        match self.checks.error_rate {
+        match self.checks.error_ppm.map(|ppm| f64::from(ppm) / 1e6) {
             // Any weaker bias would call for a window near the longest.
             Some(stated) if self.method != Method::AfterAnalyser => stated.min(rate_at(0.07)),
             _ => rate_at(bias),

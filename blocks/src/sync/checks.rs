@@ -40,8 +40,8 @@ impl Check {
 pub struct Checks {
     symbols: usize,
     pub(super) list: Vec<Check>,
-    /// The channel error rate that the code's decoder copes with, if the code states one.
-    pub(crate) error_rate: Option<f64>,
+    /// The errors in a million symbols that the code's decoder copes with, if the code says.
+    pub(crate) error_ppm: Option<u32>,
 }
 
 impl Checks {
@@ -88,7 +88,7 @@ impl Checks {
         Ok(Self {
             symbols,
             list,
-            error_rate: None,
+            error_ppm: None,
         })
     }
 
