@@ -11,4 +11,4 @@ mod profiles;
 mod recordings;
 mod support;
 mod sync;
-mod turbo_sync;
+mod turbo;

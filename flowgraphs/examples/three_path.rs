@@ -5,12 +5,13 @@
 use fecflow_blocks::Kernel;
 use fecflow_blocks::channel::BinarySymmetric;
 use fecflow_blocks::interleave::{Deinterleaver, Interleaver};
+use fecflow_blocks::io::MemorySource;
 use fecflow_blocks::runtime::three_path::{
     ConstituentDecoder, Demultiplexer, MajorityVote, delay_line,
 };
 use fecflow_blocks::runtime::{IntoBlock, Monitor, flowgraph};
 use fecflow_blocks::turbo::{Code, Encoder, MajorityDecoder};
-use futuresdr::blocks::{VectorSink, VectorSource};
+use futuresdr::blocks::VectorSink;
 use futuresdr::prelude::connect;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -19,7 +20,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let channel = BinarySymmetric::new(0.05, 1)?;
     let received = Encoder::new(&code).then(channel).run(&sent);
 
-    let source = VectorSource::<u8>::new(received.clone());
+    let source = MemorySource::new(received.clone()).into_block();
     let order = code.permutation();
     let split = Demultiplexer::new(&code);
     let decode_a = ConstituentDecoder::<i8>::new(&code);

@@ -1,11 +1,13 @@
 //! The iterative decoder.
 
 use super::Code;
-use super::code::TAIL_SYMBOLS;
 use super::gather::Gatherer;
-use super::trellis::MEMORY;
-use super::windows::{Constituent, LARGEST_SYMBOL, Layout, Windows};
-use crate::{Counters, Error, Kernel, Output, Result, Symbol};
+use super::paths::corrections;
+use super::routes::{Routes, fetch};
+use super::windows::{
+    CERTAIN_ZERO_INPUT, CERTAIN_ZERO_PARITY, Constituent, LARGEST_SYMBOL, Layout, Windows,
+};
+use crate::{Counters, Error, Kernel, Output, Result};
 
 /// Each block is amplified until its mean magnitude is just under this.
 const WORKING_MAGNITUDE: u64 = 128;
@@ -108,10 +110,8 @@ struct Engine {
     most_iterations: usize,
     windows: Windows,
     parts: [Constituent; 2],
-    /// The slot of each step, the tail's included.
-    slots: Vec<u32>,
-    /// For each slot of a constituent, the other's slot of the same bit, or its spare zero.
-    partners: [Vec<u32>; 2],
+    routes: [Routes; 2],
+    /// A block's symbols, then a certain zero for the input and one for the parity.
     amplified: Vec<i16>,
     corrected: u64,
     blocks: u64,
@@ -123,21 +123,15 @@ impl Engine {
     fn new(code: &Code) -> Self {
         let bits = code.information_bits();
         let layout = Layout::new(bits);
-        let slots: Vec<_> = (0..bits + MEMORY).map(|i| layout.slot(i) as u32).collect();
-        let mut partners = [(); 2].map(|()| vec![layout.slots() as u32; layout.slots()]);
-        for (second, source) in slots.iter().zip(code.permutation().sources()) {
-            let first = slots[*source as usize];
-            partners[0][first as usize] = *second;
-            partners[1][*second as usize] = first;
-        }
+        let mut amplified = vec![0; code.symbols()];
+        amplified.extend([CERTAIN_ZERO_INPUT, CERTAIN_ZERO_PARITY]);
         Self {
             code: code.clone(),
             most_iterations: IterativeDecoder::DEFAULT_ITERATIONS,
             windows: Windows::new(layout, bits),
             parts: [(); 2].map(|()| Constituent::new(layout)),
-            slots,
-            partners,
-            amplified: vec![0; code.symbols()],
+            routes: Routes::both(code, layout),
+            amplified,
             corrected: 0,
             blocks: 0,
             iterations: 0,
@@ -148,31 +142,32 @@ impl Engine {
     /// Decodes a block, of which the first `came` symbols were received.
     fn decode(&mut self, symbols: &[i8], came: usize, output: &mut Output<u8>) {
         let firm = self.amplify(symbols);
-        self.load();
+        for (part, routes) in self.parts.iter_mut().zip(&self.routes) {
+            fetch(&mut part.systematic, &routes.systematic, &self.amplified);
+            fetch(&mut part.parity, &routes.parity, &self.amplified);
+            part.start_block();
+        }
         self.windows.prior.fill(0);
         self.windows.pass(&mut self.parts[0]);
         let (mut passes, mut agreeing, mut settled) = (1, 0, false);
         while !settled && passes < 2 * self.most_iterations {
             let side = passes % 2;
-            self.take_prior(side);
+            let other = &self.parts[1 - side].extrinsic;
+            fetch(&mut self.windows.prior, &self.routes[side].prior, other);
             let margin = self.windows.pass(&mut self.parts[side]);
-            agreeing = if margin > 0 { agreeing + 1 } else { 0 };
-            settled = margin > firm || agreeing == LASTING_PASSES;
+            let agrees = margin > 0 && self.parts[side].is_seamless();
+            agreeing = if agrees { agreeing + 1 } else { 0 };
+            settled = agrees && margin > firm || agreeing == LASTING_PASSES;
             passes += 1;
         }
 
-        let decisions: &[i16] = if passes % 2 == 0 {
-            self.take_prior(0);
-            &self.windows.prior
-        } else {
-            &self.parts[0].extrinsic
-        };
+        let last = (passes - 1) % 2;
+        let decisions = &*self.parts[last].extrinsic;
         let bits = output.grow(self.code.information_bits());
-        for (bit, slot) in bits.iter_mut().zip(&self.slots) {
+        for (bit, slot) in bits.iter_mut().zip(&self.routes[last].decisions) {
             *bit = decisions[*slot as usize] as u8 & 1;
         }
-        let received = symbols[..came].iter().step_by(3).zip(bits);
-        self.corrected += received.filter(|(got, bit)| got.bit() != **bit).count() as u64;
+        self.corrected += corrections(symbols, came, bits);
         self.blocks += 1;
         self.iterations += passes.div_ceil(2) as u64;
         self.unsettled += u64::from(agreeing == 0);
@@ -192,38 +187,5 @@ impl Engine {
             *amplified = value.clamp(-LARGEST_SYMBOL, LARGEST_SYMBOL);
         }
         (gain * sum / heard) as i16
-    }
-
-    /// Deals the amplified symbols to the constituents.
-    fn load(&mut self) {
-        let bits = self.code.information_bits();
-        let (body, tails) = self.amplified.split_at(3 * bits);
-        let (triples, _) = body.as_chunks::<3>();
-        let [first, second] = &mut self.parts;
-        let (straight, interleaved) = (&mut *first.systematic, &mut *second.systematic);
-        let (first_parity, second_parity) = (&mut *first.parity, &mut *second.parity);
-        let places = self.slots.iter().zip(self.code.permutation().sources());
-        for (triple, (slot, source)) in triples.iter().zip(places) {
-            let slot = *slot as usize;
-            [straight[slot], first_parity[slot], second_parity[slot]] = *triple;
-            interleaved[slot] = triples[*source as usize][0];
-        }
-        for (part, tail) in self.parts.iter_mut().zip(tails.chunks(TAIL_SYMBOLS)) {
-            for (slot, pair) in self.slots[bits..].iter().zip(tail.as_chunks().0) {
-                [part.systematic[*slot as usize], part.parity[*slot as usize]] = *pair;
-            }
-            part.start_block();
-        }
-    }
-
-    /// Puts the other constituent's conclusions in the order of `side`.
-    fn take_prior(&mut self, side: usize) {
-        let extrinsic = &*self.parts[1 - side].extrinsic;
-        let rows = self.windows.prior.as_chunks_mut::<16>().0.iter_mut();
-        for (row, partners) in rows.zip(self.partners[side].as_chunks::<16>().0) {
-            for (prior, partner) in row.iter_mut().zip(partners) {
-                *prior = extrinsic[*partner as usize];
-            }
-        }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Code;
 use super::gather::Gatherer;
-use super::paths::{Path, Streams, Vote};
+use super::paths::{Path, Streams, Vote, corrections};
 use crate::{Counters, Kernel, Output, Symbol};
 
 /// Hard symbols to bits, by a vote among three Viterbi decoders. It does not iterate.
@@ -137,7 +137,6 @@ impl Engine {
         } else {
             bits.copy_from_slice(c);
         }
-        let received = block[..came].iter().step_by(3).zip(bits);
-        self.corrected += received.filter(|(got, bit)| got.bit() != **bit).count() as u64;
+        self.corrected += corrections(block, came, bits);
     }
 }

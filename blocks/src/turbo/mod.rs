@@ -6,6 +6,7 @@ pub(crate) mod gather;
 mod iterative;
 mod majority;
 pub(crate) mod paths;
+mod routes;
 mod spread;
 mod sync;
 #[cfg(test)]

@@ -99,3 +99,13 @@ impl Vote {
         counters.add("path_disagreements", self.disagreements);
     }
 }
+
+/// How many of a block's information symbols, of those among the first `came`, differ from `bits`.
+pub(super) fn corrections<T: Symbol>(block: &[T], came: usize, bits: &[u8]) -> u64 {
+    let triples = &block.as_chunks::<3>().0[..came.div_ceil(3).min(bits.len())];
+    let differences = triples
+        .iter()
+        .zip(bits)
+        .map(|(got, bit)| got[0].bit() ^ bit);
+    differences.map(u64::from).sum()
+}

@@ -20,3 +20,22 @@ pub(super) const fn step(state: usize, bit: usize) -> (usize, usize) {
     let parity = (newest ^ state >> 3 ^ state >> 2 ^ state) & 1;
     (newest << 3 | state >> 1, parity)
 }
+
+/// A step into a state.
+#[derive(Clone, Copy)]
+pub(super) struct Arrival {
+    pub(super) from: usize,
+    pub(super) bit: usize,
+    pub(super) parity: usize,
+}
+
+/// The two steps that lead to `state`.
+pub(super) const fn arrivals(state: usize) -> [Arrival; 2] {
+    const fn arrival(from: usize, state: usize) -> Arrival {
+        let bit = state >> (MEMORY - 1) ^ feedback(from);
+        let parity = step(from, bit).1;
+        Arrival { from, bit, parity }
+    }
+    let even = 2 * state % STATES;
+    [arrival(even, state), arrival(even + 1, state)]
+}

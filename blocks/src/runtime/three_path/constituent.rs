@@ -6,6 +6,7 @@ use futuresdr::runtime::dev::prelude::{
 };
 
 use super::super::tags::TagReader;
+use super::super::waking::then_wake;
 use super::buffer_items;
 use super::outlet::Outlet;
 use crate::Symbol;
@@ -79,8 +80,8 @@ impl<T: Symbol> futuresdr::runtime::dev::Kernel for ConstituentDecoder<T> {
             let decoded = self.path.decode(information, parity);
             self.outlet.items.extend_from_slice(decoded);
         }
-        self.information.consume(blocks * bits);
-        self.parity.consume(blocks * parities);
+        then_wake(|| self.information.consume(blocks * bits));
+        then_wake(|| self.parity.consume(blocks * parities));
         io.call_again = true;
         Ok(())
     }

@@ -6,6 +6,7 @@ use futuresdr::runtime::dev::prelude::{
 };
 
 use super::super::tags::{Piece, TagReader};
+use super::super::waking::then_wake;
 use super::buffer_items;
 use super::outlet::Outlet;
 use crate::Event;
@@ -133,7 +134,7 @@ impl futuresdr::runtime::dev::Kernel for Demultiplexer {
             self.splitter.take(piece);
             Ok::<_, std::convert::Infallible>(())
         });
-        self.input.consume(count);
+        then_wake(|| self.input.consume(count));
         if count == 0 {
             self.splitter.flush();
             self.flushed = true;

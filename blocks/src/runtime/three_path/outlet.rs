@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use futuresdr::runtime::dev::prelude::{CpuBufferWriter, DefaultCpuWriter, ItemTag, Tag};
 
 use super::super::tags::{Piece, TagReader};
+use super::super::waking::then_wake;
 use crate::Item;
 
 /// Tags beyond this many push the oldest out, so that a stream without items cannot pile them up.
@@ -49,7 +50,7 @@ impl<T: Item> Outlet<T> {
                 tags.add_tag(at, tag);
             }
             self.tags.iter_mut().for_each(|(at, _)| *at -= count);
-            output.produce(count);
+            then_wake(|| output.produce(count));
         }
         self.items.is_empty()
     }

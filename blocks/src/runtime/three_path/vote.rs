@@ -7,6 +7,7 @@ use futuresdr::runtime::dev::prelude::{
 
 use super::super::reporter::Reporter;
 use super::super::tags::TagReader;
+use super::super::waking::then_wake;
 use super::outlet::Outlet;
 use crate::Counters;
 use crate::turbo::paths::Vote;
@@ -68,7 +69,7 @@ impl MajorityVote {
         self.outlet.items.resize(count, 0);
         self.vote.take(paths, &mut self.outlet.items);
         for input in [&mut self.a, &mut self.b, &mut self.c] {
-            input.consume(count);
+            then_wake(|| input.consume(count));
         }
         (count, false)
     }

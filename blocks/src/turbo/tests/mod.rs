@@ -1,1 +1,3 @@
-
+mod code;
+mod iterative;
+mod majority;

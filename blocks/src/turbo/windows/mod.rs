@@ -11,7 +11,7 @@ use std::ops::{Deref, DerefMut};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
 
-use super::trellis::{MEMORY, STATES, feedback, step};
+use super::trellis::{MEMORY, STATES, arrivals, step};
 
 /// The windows that lie side by side in memory.
 const LANES: usize = 32;
@@ -22,11 +22,25 @@ const LONGEST_WINDOW: usize = 160;
 
 /// Steps of certain zeros around the block, which pin both its ends to state zero.
 const GUARD_STEPS: usize = 8;
-const CERTAIN_ZERO_INPUT: i16 = -2047;
-const CERTAIN_ZERO_PARITY: i16 = -1024;
+pub(super) const CERTAIN_ZERO_INPUT: i16 = -2047;
+pub(super) const CERTAIN_ZERO_PARITY: i16 = -1024;
 
 pub(super) const LARGEST_SYMBOL: i16 = 511;
 const LARGEST_EXTRINSIC: i16 = 2046;
+
+/// Repeats the body with a constant for each state. The compiler does not unroll such a loop, and
+/// then cannot keep the metrics in registers.
+macro_rules! for_each_state {
+    ($state:ident => $body:block) => {
+        for_each_state!($state => $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15)
+    };
+    ($state:ident => $body:block, $($value:literal)*) => {
+        $({
+            const $state: usize = $value;
+            $body
+        })*
+    };
+}
 
 /// Values that start at a cache line.
 #[derive(Clone, Debug)]
@@ -114,8 +128,8 @@ impl Constituent {
             backward: metrics,
         };
         Self {
-            systematic: Plane::new(layout.slots(), CERTAIN_ZERO_INPUT),
-            parity: Plane::new(layout.slots(), CERTAIN_ZERO_PARITY),
+            systematic: Plane::new(layout.slots(), 0),
+            parity: Plane::new(layout.slots(), 0),
             extrinsic: Plane::new(layout.slots() + 1, 0),
             next_borders: borders.clone(),
             borders,
@@ -125,6 +139,20 @@ impl Constituent {
     pub(super) fn start_block(&mut self) {
         self.borders.forward.fill(0);
         self.borders.backward.fill(0);
+    }
+
+    /// Whether, in the last pass, neighbouring windows chose the same state where they meet. If
+    /// not, one was misled by stale metrics, and the decisions are no path of the trellis.
+    pub(super) fn is_seamless(&self) -> bool {
+        let (new, old) = (&self.borders, &self.next_borders);
+        let stride = new.forward.len() / STATES;
+        let best = |forward: &[i16], backward: &[i16], border: usize| {
+            let places = (0..STATES).map(|state| state * stride + border);
+            places.max_by_key(|at| forward[*at].saturating_add(backward[*at]))
+        };
+        (1..stride - 1).all(|border| {
+            best(&new.forward, &old.backward, border) == best(&old.forward, &new.backward, border)
+        })
     }
 }
 
@@ -218,17 +246,17 @@ fn load<S: Simd>(simd: S, values: &[i16], at: usize) -> S::i16s {
 #[inline(always)]
 fn load_states<S: Simd>(simd: S, values: &[i16], stride: usize) -> Metrics<S> {
     let mut metrics = [S::i16s::splat(simd, 0); STATES];
-    for (state, metric) in metrics.iter_mut().enumerate() {
-        *metric = load(simd, values, state * stride);
-    }
+    for_each_state!(STATE => {
+        metrics[STATE] = load(simd, values, STATE * stride);
+    });
     metrics
 }
 
 #[inline(always)]
 fn store_states<S: Simd>(metrics: &Metrics<S>, values: &mut [i16], stride: usize) {
-    for (state, metric) in metrics.iter().enumerate() {
-        metric.store_slice(&mut values[state * stride..][..S::i16s::LEN]);
-    }
+    for_each_state!(STATE => {
+        metrics[STATE].store_slice(&mut values[STATE * stride..][..S::i16s::LEN]);
+    });
 }
 
 /// The branch metrics by input and parity bit, less `base`, which keeps the sums near zero.
@@ -242,12 +270,11 @@ fn branches<S: Simd>(base: S::i16s, input: S::i16s, parity: S::i16s) -> [[S::i16
 fn step_forward<S: Simd>(metrics: &Metrics<S>, input: S::i16s, parity: S::i16s) -> Metrics<S> {
     let branches = branches::<S>(metrics[0], input, parity);
     let mut next = *metrics;
-    for (state, next) in next.iter_mut().enumerate() {
-        let (even, newest) = (2 * state % STATES, state >> (MEMORY - 1));
-        let (bit, odd) = (newest ^ feedback(even), even + 1);
-        let from_even = metrics[even] + branches[bit][step(even, bit).1];
-        *next = from_even.max(metrics[odd] + branches[bit ^ 1][step(odd, bit ^ 1).1]);
-    }
+    for_each_state!(STATE => {
+        let [even, odd] = const { arrivals(STATE) };
+        let from_even = metrics[even.from] + branches[even.bit][even.parity];
+        next[STATE] = from_even.max(metrics[odd.from] + branches[odd.bit][odd.parity]);
+    });
     next
 }
 
@@ -264,13 +291,16 @@ fn step_back<S: Simd>(
     let later = *metrics;
     let branches = branches::<S>(later[0], input, parity);
     let mut best = [S::i16s::splat(simd, i16::MIN); 2];
-    for (state, metric) in metrics.iter_mut().enumerate() {
-        let (zero, one) = (step(state, 0), step(state, 1));
+    for_each_state!(STATE => {
+        let (zero, one) = const { (step(STATE, 0), step(STATE, 1)) };
         let zero = later[zero.0] + branches[0][zero.1];
         let one = later[one.0] + branches[1][one.1];
-        *metric = zero.max(one);
-        let before = load(simd, forward, state * S::i16s::LEN);
+        metrics[STATE] = zero.max(one);
+        let before = load(simd, forward, STATE * S::i16s::LEN);
         best = [best[0].max(before + zero), best[1].max(before + one)];
-    }
+    });
     best[1] - best[0]
 }
+
+#[cfg(test)]
+mod tests;
