@@ -7,7 +7,7 @@ use std::str::FromStr;
 use crate::sync::Checks;
 use crate::{Error, Result};
 
-const NAMED: [(&str, &str); 13] = [
+const NAMED: [(&str, &str); 16] = [
     ("csoc-r12-j4", "0,2,5,6"),
     ("csoc-r12-j6", "0,2,7,13,16,17"),
     ("csoc-r12-j8", "0,7,10,16,18,30,31,35"),
@@ -24,6 +24,27 @@ const NAMED: [(&str, &str); 13] = [
     ("csoc-r13-j8", "0,8,9,12+0,6,11,13"),
     ("csoc-r14-j6", "0,1+0,3+0,5"),
     ("csoc-r14-j12", "0,3,15,19+0,8,17,18+0,6,11,13"),
+    // Made for iterative decoding, by examples/long_codes.rs.
+    (
+        "csoc-r12-long",
+        "0,164,368,592,720,850,1099,1302,1544,1703,1881,2047",
+    ),
+    (
+        "csoc-r34-long",
+        "0,184,443,768,979,1283,1535/\
+         0,135,393,614,1028,1175,1394/\
+         0,371,499,691,982,1116,1296,1501",
+    ),
+    (
+        "csoc-r78-long",
+        "0,138,271,532,770,1023/\
+         0,381,575,764,934/\
+         0,188,471,780,946/\
+         0,144,412,756,1010/\
+         0,134,356,832,1001/\
+         0,184,380,704,988/\
+         0,300,501,703,999",
+    ),
 ];
 
 /// A self-orthogonal code of rate k/(k+1) or 1/n.
@@ -73,7 +94,7 @@ impl Code {
         Self::new(1, branches)
     }
 
-    /// The names of the built-in codes, which give the rate and J.
+    /// The names of the built-in codes, which give the rate, and J or `long`.
     pub fn names() -> impl Iterator<Item = &'static str> {
         NAMED.iter().map(|(name, _)| *name)
     }

@@ -1,7 +1,7 @@
 //! Self-orthogonal convolutional codes, and their threshold decoders.
 //!
 //! A [`Code`] is systematic: each miniblock holds its information bits, then its parity bits.
-//! The encoders and decoders work on 64 miniblocks at a time, one word to a branch.
+//! The encoders and hard decoders work on 64 miniblocks at a time, one word to a branch.
 
 mod branches;
 mod code;
@@ -10,6 +10,7 @@ mod feeder;
 mod guarded;
 mod planes;
 mod search;
+mod soft;
 #[cfg(test)]
 mod tests;
 mod threshold;
@@ -19,4 +20,5 @@ mod voting;
 pub use code::Code;
 pub use encoder::{Encoder, PackedEncoder};
 pub use guarded::GuardedDecoder;
+pub use soft::{AppDecoder, IterativeDecoder};
 pub use threshold::{PackedThresholdDecoder, ThresholdDecoder};

@@ -79,7 +79,8 @@ fn names_give_the_rate_and_the_checks() {
     for name in Code::names() {
         let code = code(name);
         let (k, n, j) = (code.information_bits(), code.symbols(), code.checks());
-        assert_eq!(format!("csoc-r{k}{n}-j{j}"), name);
+        let names = [format!("csoc-r{k}{n}-j{j}"), format!("csoc-r{k}{n}-long")];
+        assert_eq!(names[usize::from(code.memory() > 1000)], name);
         assert_eq!(code.to_string(), name);
     }
     for original in codes() {
@@ -202,7 +203,7 @@ fn each_pattern(word: &mut [u8], from: usize, errors: usize, test: &mut impl FnM
 
 #[test]
 fn every_pattern_of_half_j_errors_is_corrected() {
-    for code in Code::names().map(code) {
+    for code in Code::names().map(code).filter(|code| code.memory() < 1000) {
         let errors = code.checks() / 2;
         let bits = random_bits((code.memory() + 1) * code.information_bits(), 4);
         let mut coded = Encoder::new(&code).run(&bits);
@@ -229,7 +230,7 @@ fn every_pattern_of_half_j_errors_is_corrected() {
 
 #[test]
 fn feedback_recovers_from_garbage() {
-    for code in Code::names().map(code) {
+    for code in Code::names().map(code).filter(|code| code.memory() < 1000) {
         let (k, n, span) = (code.information_bits(), code.symbols(), code.memory() + 1);
         let bits = random_bits(20 * span * k, 6);
         let mut coded = Encoder::new(&code).run(&bits);

@@ -76,7 +76,7 @@ fn a_stream_in_phase_passes_unchanged_whatever_it_holds() {
 
 #[test]
 fn streams_shorter_than_a_window_are_aligned() {
-    for code in Code::names().map(code) {
+    for code in Code::names().map(code).filter(|code| code.memory() < 1000) {
         for miniblocks in [40, 64, 65, 100, 130] {
             let sent = signal(&code, miniblocks, 6);
             let output = sync(&code).run(&turned(&sent[1..], true));

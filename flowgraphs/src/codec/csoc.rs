@@ -2,7 +2,8 @@
 
 use fecflow_blocks::convolutional::ViterbiDecoder;
 use fecflow_blocks::csoc::{
-    Code, Encoder, GuardedDecoder, PackedEncoder, PackedThresholdDecoder, ThresholdDecoder,
+    AppDecoder, Code, Encoder, GuardedDecoder, IterativeDecoder, PackedEncoder,
+    PackedThresholdDecoder, ThresholdDecoder,
 };
 use fecflow_blocks::sync::Checks;
 use fecflow_blocks::{BoxKernel, Kernel};
@@ -10,7 +11,13 @@ use fecflow_blocks::{BoxKernel, Kernel};
 use super::family::{CodeListing, Decoder, Family, choose_decoder};
 use crate::{Result, profile};
 
-const DECODERS: &[&str] = &["threshold", "definite", "guarded", "viterbi"];
+/// The decoders, the default first: `iterative` for the codes that are made for it.
+fn decoders(code: &Code) -> Vec<&'static str> {
+    let mut names = vec!["threshold", "definite", "guarded", "app", "viterbi"];
+    let long = code.to_string().ends_with("-long");
+    names.insert(if long { 0 } else { 4 }, "iterative");
+    names
+}
 
 struct SelfOrthogonal {
     code: Code,
@@ -18,14 +25,20 @@ struct SelfOrthogonal {
     /// Made once, so that all decoders share a table.
     guarded: Option<GuardedDecoder>,
     viterbi: Option<ViterbiDecoder>,
+    app: Option<AppDecoder>,
+    iterative: Option<IterativeDecoder>,
 }
 
 pub(super) fn select(spec: &profile::Code) -> Result<Box<dyn Family>> {
     let code = spec.name.parse()?;
-    let decoder = choose_decoder(spec, DECODERS)?;
+    let decoder = choose_decoder(spec, &decoders(&code))?;
     let guarded = (decoder == "guarded").then(|| GuardedDecoder::new(&code));
     let viterbi = (decoder == "viterbi").then(|| ViterbiDecoder::self_orthogonal(&code));
+    let app = (decoder == "app").then(|| AppDecoder::new(&code));
+    let iterative = (decoder == "iterative").then(|| IterativeDecoder::new(&code));
     Ok(Box::new(SelfOrthogonal {
+        app: app.transpose()?,
+        iterative: iterative.transpose()?,
         guarded: guarded.transpose()?,
         viterbi: viterbi.transpose()?,
         code,
@@ -37,7 +50,7 @@ pub(super) fn list() -> Vec<CodeListing> {
     let describe = |name: &str| {
         let code: Code = name.parse().ok()?;
         let (k, n) = (code.information_bits(), code.symbols());
-        let mut decoders = DECODERS.to_vec();
+        let mut decoders = decoders(&code);
         decoders.retain(|name| match *name {
             "guarded" => GuardedDecoder::supports(&code),
             "viterbi" => ViterbiDecoder::<i8>::self_orthogonal(&code).is_ok(),
@@ -75,6 +88,12 @@ impl Family for SelfOrthogonal {
         }
         if let Some(viterbi) = &self.viterbi {
             return Ok(Decoder::Soft(viterbi.clone().boxed()));
+        }
+        if let Some(app) = &self.app {
+            return Ok(Decoder::Soft(app.clone().boxed()));
+        }
+        if let Some(iterative) = &self.iterative {
+            return Ok(Decoder::Soft(iterative.clone().boxed()));
         }
         Ok(Decoder::Hard(match self.decoder {
             "definite" => ThresholdDecoder::definite(&self.code).boxed(),

@@ -29,7 +29,7 @@ fn small_sets_are_the_optimal_difference_triangles() {
 #[test]
 fn no_named_code_with_several_branches_is_shorter() {
     let codes = Code::names().map(|name| name.parse::<Code>().unwrap());
-    for named in codes.filter(|code| code.symbols() > 2) {
+    for named in codes.filter(|code| code.symbols() > 2 && code.memory() < 1000) {
         let found = memory(named.information_bits(), named.symbols(), named.checks());
         assert!(found <= named.memory(), "{named}: {found}");
     }
