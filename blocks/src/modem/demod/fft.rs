@@ -1,6 +1,7 @@
 //! Eight Fourier transforms at once, one to a lane, so that no SIMD level changes the result.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use fearless_simd::{Level, Simd, dispatch, f32x8, prelude::*};
 
@@ -145,6 +146,8 @@ impl LineFinder {
     /// The longest series. Each lane shifts it by another eighth of a bin.
     const LEN: usize = 512;
     const FOLDED: usize = Self::LEN / 2;
+    /// A peak that is lower than the highest by this much cannot win.
+    const MOST_FAVOUR: f32 = 9.0;
 
     pub(super) fn new(level: Level) -> Self {
         let fine = (Self::FOLDED * LANES) as f64;
@@ -160,37 +163,56 @@ impl LineFinder {
         }
     }
 
+    /// Loads `series[span]` for the transform, and returns its energy.
+    #[inline(always)]
+    fn fold<S: Simd>(&mut self, simd: S, series: &Signal, span: Range<usize>) -> f32 {
+        self.fft.points.fill(Point::default());
+        let mut energy = f32::MIN_POSITIVE;
+        for (n, (index, turn)) in span.zip(&self.turns).enumerate() {
+            let (value, point) = (series.get(index), &mut self.fft.points[n % Self::FOLDED]);
+            energy += value.norm_sqr();
+            let [re, im] = vectors(simd, &turned(vectors(simd, turn), value));
+            let sums = vectors(simd, point);
+            *point = [(sums[0] + re).to_array(), (sums[1] + im).to_array()];
+        }
+        energy
+    }
+
+    /// Fills the spectrum within `reach` bins, and returns its highest power short of the edges.
+    #[inline(always)]
+    fn take_powers<S: Simd>(&mut self, simd: S, reach: isize, energy: f32) -> f32 {
+        self.spectrum.resize(2 * reach as usize * LANES, 0.0);
+        let mut highest = f32x8::splat(simd, 0.0);
+        for (bin, powers) in (-reach..).zip(self.spectrum.as_chunks_mut().0) {
+            let [re, im] = vectors(simd, self.fft.bin(bin));
+            let power = (re * re + im * im) / energy;
+            *powers = power.to_array();
+            if (2 - reach..reach - 2).contains(&bin) {
+                highest = highest.max(power);
+            }
+        }
+        highest.to_array().into_iter().fold(0.0, f32::max)
+    }
+
     /// The strongest line of `series[span]` within `limit`, in turns per value, and its power
-    /// over the mean. `favour` gives a frequency a head start in the same unit.
+    /// over the mean. `favour` gives a frequency a head start of up to 8 in the same unit.
     pub(super) fn find(
         &mut self,
         series: &Signal,
-        span: std::ops::Range<usize>,
+        span: Range<usize>,
         limit: f32,
         favour: impl Fn(f32) -> f32,
     ) -> (f64, f32) {
-        self.fft.points.fill(Point::default());
-        let mut energy = f32::MIN_POSITIVE;
-        for (n, (index, [cos, sin])) in span.zip(&self.turns).enumerate() {
-            let (value, point) = (series.get(index), &mut self.fft.points[n % Self::FOLDED]);
-            energy += value.norm_sqr();
-            for lane in 0..LANES {
-                point[0][lane] += value.re * cos[lane] - value.im * sin[lane];
-                point[1][lane] += value.re * sin[lane] + value.im * cos[lane];
-            }
-        }
+        let energy = dispatch!(self.fft.level, simd => self.fold(simd, series, span));
         self.fft.run();
         let reach = (limit * Self::FOLDED as f32) as isize + 1;
-        self.spectrum.clear();
-        for bin in -reach..reach {
-            self.spectrum
-                .extend(powers(self.fft.bin(bin)).map(|power| power / energy));
-        }
+        let highest = dispatch!(self.fft.level, simd => self.take_powers(simd, reach, energy));
+        let least = (highest - Self::MOST_FAVOUR).max(1.0);
         let frequency =
             |index: usize| (index as f32 / LANES as f32 - reach as f32) / Self::FOLDED as f32;
         let (mut best, mut merit) = (reach as usize * LANES, 0.0);
         for (index, near) in self.spectrum.windows(3).enumerate() {
-            if near[1] > 1.0 && near[1] >= near[0].max(near[2]) {
+            if near[1] > least && near[1] >= near[0].max(near[2]) {
                 let this = near[1] + favour(frequency(index + 1));
                 if this > merit {
                     (best, merit) = (index + 1, this);

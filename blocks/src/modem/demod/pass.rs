@@ -286,7 +286,7 @@ impl Receiver {
             amplitude: (coherence * power / counted).sqrt(),
             continues: continues && locked,
             is_fresh: true,
-            is_varied: (0.4..0.6).contains(&(changes as f32 / soft.len() as f32)),
+            is_varied: (0.3..0.7).contains(&(changes as f32 / soft.len() as f32)),
         };
         let off_tune = shift.abs() + chirp.abs() * length / 2.0 > 3e-4;
         let off_focus = length < 0.6 * (focus.end - focus.start);

@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, TAU};
 use std::mem::swap;
 
-use fearless_simd::Level;
+use fearless_simd::{Level, dispatch};
 
 use super::bank::{Bank, GROUP};
 use super::fft::LineFinder;
@@ -239,10 +239,10 @@ impl Stage {
                 None => piece.copy_padded(source, start, len),
             }
             let first = ((from - from.floor()) * unit) as u32 + (1 << (shift - 1));
-            places.clear();
-            places.extend(
-                (0..re.len() as u32).map(|n| first.wrapping_add(n.wrapping_mul(step)) >> shift),
-            );
+            places.resize(re.len(), 0);
+            dispatch!(level, _ => for (n, place) in places.iter_mut().enumerate() {
+                *place = first.wrapping_add((n as u32).wrapping_mul(step)) >> shift;
+            });
             self.bank.apply(level, piece, places, re, im);
         }
     }
