@@ -16,6 +16,23 @@ fn carries_any_file(profile: &str, esn0_db: f64) {
 }
 
 #[test]
+fn fast_works_at_half_a_db() {
+    carries_any_file("fast", 0.5);
+}
+
+#[test]
+fn fast_holds_lock_where_a_tenth_of_the_decisions_are_wrong() {
+    let folder = Folder::new();
+    folder.write("sent", random_bytes(30_000, 2));
+    folder.run("link sent --esn0 -0.9 --report report.json");
+    let report = folder.json("report.json");
+    let number = |key: &str| report[key].as_f64().unwrap();
+    assert!(number("symbol_errors") / number("channel_symbols") > 0.1);
+    let counts = ["branch_locks", "branch_losses", "doubtful_blocks"];
+    assert_eq!(counts.map(number), [1.0, 0.0, 0.0]);
+}
+
+#[test]
 fn turbo_works_at_minus_3_db() {
     carries_any_file("turbo", -3.0);
 }

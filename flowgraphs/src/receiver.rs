@@ -54,6 +54,12 @@ impl Receiver {
         self.delay_symbols
     }
 
+    /// All of it as one kernel, for use without a flowgraph.
+    pub fn into_kernel(self) -> BoxKernel<Complex32, u8> {
+        let bits = self.demodulator.then(self.decoder);
+        bits.then(self.deframer).boxed()
+    }
+
     /// Adds its blocks to `graph`, and returns the one that takes samples and the one that gives
     /// bytes, for `connect!`.
     pub fn add_to(self, graph: &mut Flowgraph) -> Result<Ends> {

@@ -48,6 +48,11 @@ impl Transmitter {
         self.modulator.mean_power()
     }
 
+    /// All of it as one kernel, for use without a flowgraph.
+    pub fn into_kernel(self) -> BoxKernel<u8, Complex32> {
+        self.framer.then(self.encoder).then(self.modulator).boxed()
+    }
+
     /// Adds its blocks to `graph`, and returns the one that takes bytes and the one that gives
     /// samples, for `connect!`.
     pub fn add_to(self, graph: &mut Flowgraph) -> Result<Ends> {

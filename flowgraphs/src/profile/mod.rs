@@ -28,6 +28,7 @@ macro_rules! built_in {
 
 /// The default comes first.
 const BUILT_IN: &[(&str, &str)] = built_in![
+    "fast",
     "threshold",
     "guarded",
     "burst",
