@@ -9,6 +9,7 @@ mod failures;
 mod link;
 mod profiles;
 mod recordings;
+mod soft;
 mod support;
 mod sync;
 mod turbo;

@@ -47,6 +47,14 @@ const NAMED: [(&str, &str); 16] = [
     ),
 ];
 
+/// The errors in a million symbols that the long codes are synchronized at: those of an Eb/N0 of
+/// 2.5, 2.6 and 3.6 dB.
+const LONG: [(&str, u32); 3] = [
+    ("csoc-r12-long", 91_000),
+    ("csoc-r34-long", 49_000),
+    ("csoc-r78-long", 22_500),
+];
+
 /// A self-orthogonal code of rate k/(k+1) or 1/n.
 ///
 /// A tap `d` adds an information bit to the parity bit `d` miniblocks later. No difference
@@ -273,7 +281,12 @@ impl From<&Code> for Checks {
             }
             (offsets, false)
         };
-        Self::new(n, (0..n - k).map(check)).expect("a code's limits lie within those of checks")
+        let mut checks = Self::new(n, (0..n - k).map(check))
+            .expect("a code's limits lie within those of checks");
+        let name = code.to_string();
+        let long = LONG.iter().find(|(long, _)| *long == name);
+        checks.error_ppm = long.map(|(_, error_ppm)| *error_ppm);
+        checks
     }
 }
 

@@ -5,12 +5,12 @@ use crate::bits::{Pack, Unpack};
 use crate::testing::*;
 use crate::{Event, Kernel};
 
-fn code(text: &str) -> Code {
+pub(super) fn code(text: &str) -> Code {
     text.parse().unwrap()
 }
 
 /// The named codes, and shapes that they lack.
-fn codes() -> Vec<Code> {
+pub(super) fn codes() -> Vec<Code> {
     let pairs = |count| (1..=count).map(|tap| [0, tap]).collect::<Vec<_>>();
     // 2pi + (i² mod p) has distinct differences for a prime p.
     let ruler = |marks, p: usize| (0..marks).map(|i| 2 * p * i + i * i % p).collect();

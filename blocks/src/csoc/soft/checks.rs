@@ -3,10 +3,37 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i8x64, u8x64, u16x32};
 
+use super::places::Places;
 use super::{Code, members};
 
 /// The checks that vote at once. It is the same at every SIMD level, and so are the results.
 pub(super) const LANES: usize = 64;
+
+/// The members of a check of `csoc-r12-long`. Loops over this many are written out, which keeps
+/// their beliefs in registers.
+pub(super) const UNROLLED: usize = 12;
+
+/// Whether loops are written out at this level. At a narrower one, that takes minutes to compile.
+pub(super) const fn is_wide<S: Simd>() -> bool {
+    size_of::<S::u8s>() >= 32
+}
+
+macro_rules! for_each {
+    ($index:ident < $count:expr, $unroll:expr, $body:block) => {
+        if const { $unroll } && $count == UNROLLED {
+            for_each!($index in 0 1 2 3 4 5 6 7 8 9 10 11, $body);
+        } else {
+            for $index in 0..$count $body
+        }
+    };
+    ($index:ident in $($value:literal)*, $body:block) => {
+        $({
+            let $index = $value;
+            $body
+        })*
+    };
+}
+pub(super) use for_each;
 
 /// One byte for each lane, on a cache line of its own.
 #[derive(Clone, Copy, Debug)]
@@ -47,7 +74,7 @@ impl Rule {
 #[derive(Clone, Debug)]
 pub(super) struct Checks {
     pub(super) parity: usize,
-    pub(super) beliefs: Vec<usize>,
+    pub(super) beliefs: Places,
     /// Whether the lanes share no bit.
     pub(super) apart: bool,
     rule: Rule,
@@ -77,46 +104,58 @@ impl Checks {
         votes: &mut [Line],
         spare: &mut [Line],
     ) -> bool {
-        let parity = load(simd, rows, self.parity);
-        let mut tally = Tally::new(simd, parity);
-        let without = |rows: &[i8], place: usize, vote: &Line| match FIRST {
-            true => load(simd, rows, place),
-            false => load(simd, rows, place).saturating_sub(load(simd, &vote.0, 0)),
-        };
-        if self.apart {
-            for (&place, vote) in self.beliefs.iter().zip(&*votes) {
-                tally.add(without(rows, place, vote));
-            }
-            let verdict = tally.verdict(simd, parity, self.rule);
-            for (&place, vote) in self.beliefs.iter().zip(votes) {
-                let belief = without(rows, place, vote);
-                let new = verdict.vote_for(belief);
-                new.store_slice(&mut vote.0);
-                let belief = belief.saturating_add(new);
-                belief.store_slice(&mut rows[place..place + LANES]);
-            }
+        let weight = self.beliefs.len();
+        if const { is_wide::<S>() } && weight == UNROLLED && self.apart {
+            let mut seen = [Line([0; LANES]); UNROLLED];
+            self.vote_with::<S, FIRST, true>(simd, rows, votes, &mut seen, true)
         } else {
-            // Every lane votes on the beliefs as they were before any of these votes.
-            for ((&place, vote), seen) in self.beliefs.iter().zip(&*votes).zip(&mut *spare) {
-                let belief = without(rows, place, vote);
-                belief.store_slice(&mut seen.0);
-                tally.add(belief);
-            }
-            let verdict = tally.verdict(simd, parity, self.rule);
-            for ((&place, vote), seen) in self.beliefs.iter().zip(votes).zip(&*spare) {
-                let new = verdict.vote_for(load(simd, &seen.0, 0));
-                let belief = without(rows, place, vote).saturating_add(new);
-                new.store_slice(&mut vote.0);
-                belief.store_slice(&mut rows[place..place + LANES]);
-            }
+            self.vote_with::<S, FIRST, false>(simd, rows, votes, &mut spare[..weight], self.apart)
         }
+    }
+
+    /// Every lane votes on the beliefs as they were `seen` before any of these votes.
+    #[inline(always)]
+    fn vote_with<S: Simd, const FIRST: bool, const UNROLL: bool>(
+        &self,
+        simd: S,
+        rows: &mut [i8],
+        votes: &mut [Line],
+        seen: &mut [Line],
+        apart: bool,
+    ) -> bool {
+        let (parity, votes) = (load(simd, &rows[self.parity..]), &mut votes[..seen.len()]);
+        let (mut tally, mut beliefs) = (Tally::new(simd, parity), self.beliefs.within(rows));
+        for_each!(member < seen.len(), UNROLL, {
+            let belief = without::<S, FIRST>(simd, beliefs.at(member), &votes[member]);
+            belief.store_slice(&mut seen[member].0);
+            tally.add(belief);
+        });
+        let verdict = tally.verdict(simd, parity, self.rule);
+        for_each!(member < seen.len(), UNROLL, {
+            let mut belief = load(simd, &seen[member].0);
+            let vote = verdict.vote_for(belief);
+            if !apart {
+                belief = without::<S, FIRST>(simd, beliefs.at(member), &votes[member]);
+            }
+            vote.store_slice(&mut votes[member].0);
+            belief.saturating_add(vote).store_slice(beliefs.at(member));
+        });
         tally.second.simd_ge(self.rule.sure).all_true()
     }
 }
 
 #[inline(always)]
-pub(super) fn load<S: Simd>(simd: S, bytes: &[i8], place: usize) -> i8x64<S> {
-    i8x64::from_slice(simd, &bytes[place..place + LANES])
+pub(super) fn load<S: Simd>(simd: S, bytes: &[i8]) -> i8x64<S> {
+    i8x64::from_slice(simd, &bytes[..LANES])
+}
+
+/// A belief without a check's old vote, of which the `FIRST` pass has none.
+#[inline(always)]
+fn without<S: Simd, const FIRST: bool>(simd: S, belief: &[i8], vote: &Line) -> i8x64<S> {
+    match FIRST {
+        true => load(simd, belief),
+        false => load(simd, belief).saturating_sub(load(simd, &vote.0)),
+    }
 }
 
 /// `values`, negated where `signs` is negative.

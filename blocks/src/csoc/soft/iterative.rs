@@ -1,20 +1,20 @@
 //! The iterative threshold decoder.
 
+use std::collections::VecDeque;
+
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::checks::{Checks, LANES, Line, Rule};
 use super::level::Meter;
 use super::rows::Rows;
 use super::traps::{Trap, note_agreement};
-use super::{Code, check_size, members};
+use super::{Code, check_size, ends, members};
 use crate::csoc::feeder::Form;
 use crate::csoc::threshold::decoded_length;
 use crate::{Counters, Error, Kernel, Output, Result};
 
 /// The miniblocks that are taken at once.
 pub(super) const STEP: usize = 256;
-/// The belief in a bit that is known to be 0.
-const KNOWN: i8 = i8::MAX;
 
 /// Soft symbols to information bits, by repeated threshold decoding.
 ///
@@ -43,7 +43,7 @@ pub struct IterativeDecoder {
     code: Code,
     level: Level,
     unit: u8,
-    passes: usize,
+    memory: i64,
     /// The miniblocks from one pass to the next.
     spacing: usize,
     /// The miniblocks from the input to the output.
@@ -53,9 +53,12 @@ pub struct IterativeDecoder {
     meter: Meter,
     /// The symbols of each branch, then the beliefs in each information branch.
     rows: Rows,
-    /// Rings with a slot for each vector of checks between the first pass and the last.
+    /// For each pass but the first, the vectors of checks that await it: their time, and where
+    /// their votes start.
+    waiting: Vec<VecDeque<(i64, usize)>>,
     votes: Vec<Line>,
-    settled: Vec<bool>,
+    /// Starts in `votes` that are not in use. The last one freed is still in the cache.
+    free: Vec<usize>,
     spare: Vec<Line>,
     partial: Vec<i8>,
     /// The miniblocks taken.
@@ -96,11 +99,11 @@ impl IterativeDecoder {
         let width = weight + ((n + k) * stride).div_ceil(slots);
         let remedy = "choose a shorter code, or the threshold decoder";
         check_size("iterative", slots, width, remedy)?;
-        let mut decoder = Self {
+        Ok(Self {
             code: code.clone(),
             level: crate::simd::level(),
             unit: Rule::new(code).unit,
-            passes: iterations,
+            memory: m as i64,
             spacing,
             lag,
             checks: (0..n - k).map(|p| Checks::new(code, p, stride)).collect(),
@@ -108,22 +111,19 @@ impl IterativeDecoder {
             meter: Meter::default(),
             rows: Rows::new(n + k, lag, STEP),
             votes: vec![Line([0; LANES]); slots / LANES * weight],
-            settled: vec![false; slots / LANES],
+            free: (0..slots / LANES).rev().map(|slot| slot * weight).collect(),
+            waiting: vec![VecDeque::new(); iterations - 1],
             spare: vec![Line([0; LANES]); weight],
             partial: Vec::with_capacity(STEP * n),
             time: 0,
             corrected_bits: 0,
-        };
-        decoder.reset();
-        Ok(decoder)
+        })
     }
 
     /// Takes a step of whole miniblocks, and gives what becomes ready.
     fn step(&mut self, symbols: &[i8], bits: &mut Vec<u8>) {
-        dispatch!(self.level, simd => {
-            self.take(symbols);
-            self.advance(simd, self.time, i64::MAX, bits);
-        });
+        dispatch!(self.level, _ => self.take(symbols));
+        self.advance(self.time, i64::MAX, bits);
         self.time += STEP as i64;
     }
 
@@ -142,41 +142,33 @@ impl IterativeDecoder {
             let row = self.rows.span(row, self.time, STEP);
             row.copy_from_slice(&scaled);
         }
+        if self.time == 0 {
+            ends::fill_past(&self.code, &mut self.rows);
+        }
     }
 
     /// Moves every pass on by a step, the first from `time`, in a stream of `end` miniblocks.
+    fn advance(&mut self, time: i64, end: i64, bits: &mut Vec<u8>) {
+        dispatch!(self.level, simd => self.advance_with(simd, time, end, bits));
+    }
+
     #[inline(always)]
-    fn advance<S: Simd>(&mut self, simd: S, time: i64, end: i64, bits: &mut Vec<u8>) {
-        let m = self.code.memory() as i64;
+    fn advance_with<S: Simd>(&mut self, simd: S, time: i64, end: i64, bits: &mut Vec<u8>) {
+        let m = self.memory;
         let vectors = |from: i64, end: i64| {
             let (from, to) = (from.max(0), end.min(from + STEP as i64));
             (0..(to - from + LANES as i64 - 1) / LANES as i64).map(move |v| from + v * LANES as i64)
         };
-        let (slots, weight) = (self.settled.len(), self.spare.len());
-        let mut first_slot = (time / LANES as i64 % slots as i64) as usize;
+        for at in vectors(time, end) {
+            let votes = self.free.pop().expect("a slot for each vector in passage");
+            self.vote::<S, true>(simd, 0, at, votes);
+        }
         let mut from = time;
-        for pass in 0..self.passes {
-            if pass > 0 {
-                from -= self.spacing as i64;
-                first_slot = wrap(first_slot + slots - self.spacing / LANES, slots);
-            }
-            for at in vectors(from, end) {
-                let slot = wrap(first_slot + (at - from) as usize / LANES, slots);
-                if pass > 0 && self.settled[slot] {
-                    continue;
-                }
-                let start = self.rows.index(at - m);
-                let rows = &mut self.rows.bytes[start..];
-                let (mut votes, mut settled) = (&mut self.votes[slot * weight..], true);
-                for checks in &self.checks {
-                    let own;
-                    (own, votes) = votes.split_at_mut(checks.beliefs.len());
-                    settled &= match pass {
-                        0 => checks.vote::<S, true>(simd, rows, own, &mut self.spare),
-                        _ => checks.vote::<S, false>(simd, rows, own, &mut self.spare),
-                    };
-                }
-                self.settled[slot] = settled;
+        for pass in 1..=self.waiting.len() {
+            from -= self.spacing as i64;
+            let due = |(at, _): &mut (i64, usize)| *at < from + STEP as i64;
+            while let Some((at, votes)) = self.waiting[pass - 1].pop_front_if(due) {
+                self.vote::<S, false>(simd, pass, at, votes);
             }
         }
 
@@ -196,6 +188,21 @@ impl IterativeDecoder {
         let (from, to) = (ready.max(0), (end - m).min(ready + STEP as i64));
         if from < to {
             self.give(from, (to - from) as usize, bits);
+        }
+    }
+
+    /// Lets the vector of checks at `time` vote. Unless it settles, it then awaits the next pass.
+    #[inline(always)]
+    fn vote<S: Simd, const FIRST: bool>(&mut self, simd: S, pass: usize, time: i64, votes: usize) {
+        let start = self.rows.index(time - self.memory);
+        let (rows, mut own, mut settled) = (&mut self.rows.bytes[start..], votes, true);
+        for checks in &self.checks {
+            settled &= checks.vote::<S, FIRST>(simd, rows, &mut self.votes[own..], &mut self.spare);
+            own += checks.beliefs.len();
+        }
+        match self.waiting.get_mut(pass) {
+            Some(next) if !settled => next.push_back((time, votes)),
+            _ => self.free.push(votes),
         }
     }
 
@@ -224,24 +231,6 @@ impl IterativeDecoder {
             }
         }
     }
-
-    /// Marks the tail as known, unless it is plainly data: then the stream was cut short.
-    fn pin_tail(&mut self, end: i64) {
-        let (k, n) = (self.code.information_bits(), self.code.symbols());
-        let (m, mut ones) = (self.code.memory(), 0);
-        for branch in 0..k {
-            let symbols = self.rows.span(branch, end - m as i64, m);
-            ones += symbols.iter().filter(|symbol| **symbol < 0).count();
-        }
-        if 4 * ones <= k * m {
-            (n..n + k).for_each(|row| self.rows.span(row, end - m as i64, m).fill(KNOWN));
-        }
-    }
-}
-
-#[inline(always)]
-fn wrap(slot: usize, slots: usize) -> usize {
-    if slot < slots { slot } else { slot - slots }
 }
 
 impl Kernel for IterativeDecoder {
@@ -278,19 +267,18 @@ impl Kernel for IterativeDecoder {
             last.resize(STEP * n, 0);
             self.take(&last);
             self.partial = last;
-            self.pin_tail(end);
+            ends::pin_tail(&self.code, &mut self.rows, end);
             for time in (self.time..end + (self.lag - m) as i64).step_by(STEP) {
-                dispatch!(self.level, simd => self.advance(simd, time, end, &mut output.items));
+                self.advance(time, end, &mut output.items);
             }
         }
         self.reset();
     }
 
     fn reset(&mut self) {
-        let (k, n) = (self.code.information_bits(), self.code.symbols());
-        let m = self.code.memory();
         self.rows.rewind();
-        (n..n + k).for_each(|row| self.rows.span(row, -(m as i64), m).fill(KNOWN));
+        let waiting = self.waiting.iter_mut().flat_map(|pass| pass.drain(..));
+        self.free.extend(waiting.map(|(_, votes)| votes));
         self.partial.clear();
         (self.meter, self.time) = (Meter::default(), 0);
     }

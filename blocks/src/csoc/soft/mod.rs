@@ -5,9 +5,15 @@
 
 mod app;
 mod checks;
+mod ends;
 mod iterative;
 mod level;
+mod places;
+#[cfg(test)]
+mod reference;
 mod rows;
+#[cfg(test)]
+mod tests;
 mod traps;
 
 pub use app::AppDecoder;

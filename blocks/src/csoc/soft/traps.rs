@@ -9,7 +9,8 @@ use fearless_simd::i8x64;
 use fearless_simd::prelude::*;
 
 use super::Code;
-use super::checks::{Checks, LANES, Rule, load, signed};
+use super::checks::{Checks, LANES, Rule, UNROLLED, for_each, is_wide, load, signed};
+use super::places::Places;
 
 /// With fewer checks, noise alone makes them disagree more often than a clump does.
 const FEWEST_CHECKS: usize = 7;
@@ -19,7 +20,7 @@ const FEWEST_CHECKS: usize = 7;
 pub(super) struct Trap {
     /// Both count from the clump's time in the first row.
     beliefs: Vec<usize>,
-    agreements: Vec<usize>,
+    agreements: Places,
     threshold: i8,
 }
 
@@ -47,9 +48,10 @@ impl Trap {
     #[inline(always)]
     pub(super) fn release<S: Simd>(&self, simd: S, rows: &mut [i8], count: usize) {
         let mut sum = i8x64::splat(simd, 0);
-        for &place in &self.agreements {
-            sum = sum.saturating_add(load(simd, rows, place));
-        }
+        let mut agreements = self.agreements.within(rows);
+        for_each!(check < self.agreements.len(), is_wide::<S>(), {
+            sum = sum.saturating_add(load(simd, agreements.at(check)));
+        });
         let mut trapped = sum.simd_lt(self.threshold).to_bitmask();
         while (trapped.trailing_zeros() as usize) < count.min(LANES) {
             let lane = trapped.trailing_zeros() as usize;
@@ -65,9 +67,10 @@ impl Trap {
 #[inline(always)]
 pub(super) fn note_agreement<S: Simd>(simd: S, checks: &Checks, rows: &mut [i8]) {
     let mut sign = i8x64::splat(simd, 0);
-    for &place in &checks.beliefs {
-        sign ^= load(simd, rows, place);
-    }
-    let agreement = signed(load(simd, rows, checks.parity), sign);
+    let mut beliefs = checks.beliefs.within(rows);
+    for_each!(member < checks.beliefs.len(), is_wide::<S>(), {
+        sign ^= load(simd, beliefs.at(member));
+    });
+    let agreement = signed(load(simd, &rows[checks.parity..]), sign);
     agreement.store_slice(&mut rows[checks.parity..][..LANES]);
 }
