@@ -196,11 +196,9 @@ impl<S: Simd> Tally<S> {
         let trust = u16x32::splat(simd, rule.trust);
         Verdict {
             weakest: self.weakest,
-            for_weakest: signed(scale(self.second, trust).min(most).cast_signed(), self.sign),
-            for_others: signed(
-                scale(self.weakest, trust).min(most).cast_signed(),
-                self.sign,
-            ),
+            sign: self.sign,
+            for_weakest: scale(self.second, trust).min(most).cast_signed(),
+            for_others: scale(self.weakest, trust).min(most).cast_signed(),
         }
     }
 }
@@ -214,8 +212,9 @@ fn scale<S: Simd>(bytes: u8x64<S>, factor: u16x32<S>) -> u8x64<S> {
     (low | high).bitcast()
 }
 
-/// A check's two votes, for bits that are believed to be 0.
+/// The weights of a check's two votes, and the sum of its bits.
 struct Verdict<S: Simd> {
+    sign: i8x64<S>,
     weakest: u8x64<S>,
     for_weakest: i8x64<S>,
     for_others: i8x64<S>,
@@ -225,6 +224,8 @@ impl<S: Simd> Verdict<S> {
     #[inline(always)]
     fn vote_for(&self, belief: i8x64<S>) -> i8x64<S> {
         let is_weakest = belief.unsigned_abs().simd_eq(self.weakest);
-        signed(is_weakest.select(self.for_weakest, self.for_others), belief)
+        let weight = is_weakest.select(self.for_weakest, self.for_others);
+        // Asked for the sign of the belief alone, the compiler would keep both of its terms.
+        signed(weight, belief ^ self.sign)
     }
 }
