@@ -13,9 +13,9 @@ pub(super) const LANES: usize = 64;
 /// their beliefs in registers.
 pub(super) const UNROLLED: usize = 12;
 
-/// Whether loops are written out at this level. At a narrower one, that takes minutes to compile.
+/// Whether loops are written out at this level. Narrower ones gain nothing, and compile slowly.
 pub(super) const fn is_wide<S: Simd>() -> bool {
-    size_of::<S::u8s>() >= 32
+    size_of::<S::u8s>() >= LANES
 }
 
 macro_rules! for_each {
