@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, u8x16};
+use fearless_simd::{Level, dispatch, i8x16, u8x16};
 
+use super::double_steps::DoubleSteps;
 use super::scale::scale;
 use super::survivors::{Pin, Survivors};
 use super::trellis::Trellis;
@@ -46,14 +47,18 @@ struct Lanes<S: Simd> {
     simd: S,
     trellis: Arc<Trellis>,
     survivors: Survivors<S>,
+    /// Takes the place of `survivors` where the code allows.
+    double_steps: Option<DoubleSteps<S>>,
     /// The miniblocks of a span, then a tail of erasures. Through those, the best path gets to
     /// state 0 at no cost, which saves a search for it.
     miniblocks: usize,
-    /// The scaled symbols of [`TILE`] windows, one window after the other.
-    scaled: Vec<u8>,
+    /// The last symbols of a call, and erasures to make up [`TILE`] windows.
+    padded: Vec<i8>,
     symbols: Vec<S::u8s>,
     path: Vec<S::u8s>,
     bits: Vec<S::u8s>,
+    /// Room for [`TILE`] windows of bits, where a call ends in fewer.
+    spare: Vec<u8>,
 }
 
 impl<S: Simd> Lanes<S> {
@@ -65,30 +70,38 @@ impl<S: Simd> Lanes<S> {
             simd,
             trellis: trellis.clone(),
             survivors: Survivors::new(simd, trellis),
+            double_steps: DoubleSteps::new(simd, trellis),
             miniblocks,
-            scaled: vec![0; TILE * trellis.span() * n],
+            padded: Vec::with_capacity(TILE * trellis.span() * n),
             symbols: rows(miniblocks * n),
             path: rows(miniblocks * k),
             bits: rows(trellis.window() * k),
+            spare: Vec::new(),
         }
     }
 
-    /// Scales each window's symbols, and moves them into its lane.
+    /// Moves each window's symbols into its lane.
     #[inline(always)]
     fn deal(&mut self, symbols: &[i8], lanes: usize) {
         let n = self.trellis.symbols;
         let (span, window) = (self.trellis.span() * n, self.trellis.window() * n);
+        let length = (TILE - 1) * window + span;
         for first in (0..lanes).step_by(TILE) {
-            for (lane, scaled) in (first..lanes).zip(self.scaled.chunks_exact_mut(span)) {
-                let rest = &symbols[lane * window..];
-                scale(&rest[..span.min(rest.len())], scaled);
+            let mut symbols = &symbols[first * window..];
+            if symbols.len() < length {
+                self.padded.clear();
+                self.padded.extend_from_slice(symbols);
+                self.padded.resize(length, 0);
+                symbols = &self.padded;
             }
             let tiles = self.symbols[..span].as_chunks_mut::<TILE>().0;
+            let windows: [_; TILE] = std::array::from_fn(|lane| {
+                &symbols[lane * window..].as_chunks::<TILE>().0[..tiles.len()]
+            });
             for (index, rows) in tiles.iter_mut().enumerate() {
                 let mut tile = [u8x16::splat(self.simd, 0); TILE];
-                for (lane, line) in tile.iter_mut().enumerate() {
-                    let scaled = &self.scaled[lane * span + index * TILE..];
-                    *line = u8x16::from_slice(self.simd, &scaled[..TILE]);
+                for (line, window) in tile.iter_mut().zip(&windows) {
+                    *line = i8x16::from_slice(self.simd, &window[index]).bitcast();
                 }
                 for (row, line) in rows.iter_mut().zip(&transposed(tile)) {
                     line.store_slice(&mut row.as_mut_slice()[first..][..TILE]);
@@ -114,29 +127,33 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     fn gather(&mut self, bits: &mut [u8]) {
         let (k, depth) = (self.trellis.sections.len(), self.trellis.depth());
-        for start in (0..self.trellis.window()).step_by(RUN) {
-            for bit in 0..k {
-                let sums = self.filtered(bit, depth + start, &self.trellis.information_taps);
-                for (index, &sum) in sums.iter().enumerate() {
-                    self.bits[(start + index) * k + bit] = sum;
-                }
-            }
-        }
         let window = self.bits.len();
-        for (group, bits) in bits.chunks_mut(TILE * window).enumerate() {
-            for (index, rows) in self.bits.as_chunks::<TILE>().0.iter().enumerate() {
-                let mut tile = [u8x16::splat(self.simd, 0); TILE];
-                for (line, row) in tile.iter_mut().zip(rows) {
-                    *line = u8x16::from_slice(self.simd, &row.as_slice()[group * TILE..][..TILE]);
-                }
-                for (lane, line) in transposed(tile).iter().enumerate() {
-                    match bits.get_mut(lane * window + index * TILE..) {
-                        Some(rest) if rest.len() >= TILE => line.store_slice(&mut rest[..TILE]),
-                        Some(rest) => rest.copy_from_slice(&line.to_array()[..rest.len()]),
-                        None => {}
+        let rows = if k == 1 && self.trellis.information_taps == [0] {
+            &self.path[depth..][..window]
+        } else {
+            for start in (0..self.trellis.window()).step_by(RUN) {
+                for bit in 0..k {
+                    let sums = self.filtered(bit, depth + start, &self.trellis.information_taps);
+                    for (index, &sum) in sums.iter().enumerate() {
+                        self.bits[(start + index) * k + bit] = sum;
                     }
                 }
             }
+            &self.bits
+        };
+        let (whole, rest) = bits.split_at_mut(bits.len() - bits.len() % (TILE * window));
+        for (group, bits) in whole.chunks_mut(TILE * window).enumerate() {
+            spread(self.simd, rows, group, bits);
+        }
+        if !rest.is_empty() {
+            self.spare.resize(TILE * window, 0);
+            spread(
+                self.simd,
+                rows,
+                whole.len() / (TILE * window),
+                &mut self.spare,
+            );
+            rest.copy_from_slice(&self.spare[..rest.len()]);
         }
     }
 
@@ -188,10 +205,35 @@ impl<S: Simd> Windows for Lanes<S> {
             };
         }
         vectorized!(self.deal(symbols, lanes));
-        vectorized!(self.survivors.advance(&self.trellis, &self.symbols, pins));
-        vectorized!(self.survivors.trace(&self.trellis, lanes, &mut self.path));
+        let span = self.trellis.span() * self.trellis.symbols;
+        vectorized!(scale(simd, &mut self.symbols[..span]));
+        if let Some(double_steps) = &mut self.double_steps {
+            vectorized!(double_steps.advance(&self.symbols, pins));
+            vectorized!(double_steps.trace(&mut self.path));
+        } else {
+            vectorized!(self.survivors.advance(&self.trellis, &self.symbols, pins));
+            vectorized!(self.survivors.trace(&self.trellis, lanes, &mut self.path));
+        }
         vectorized!(self.gather(bits));
         vectorized!(self.corrections(bits.len() / self.trellis.sections.len()))
+    }
+}
+
+/// Writes the [`TILE`] lanes of one `group` to `bits`, one after the other.
+#[inline(always)]
+fn spread<S: Simd>(simd: S, rows: &[S::u8s], group: usize, bits: &mut [u8]) {
+    let tiles = rows.as_chunks::<TILE>().0;
+    let mut windows = bits.as_chunks_mut::<TILE>().0.chunks_exact_mut(tiles.len());
+    let mut windows: [_; TILE] =
+        std::array::from_fn(|_| &mut windows.next().unwrap_or_default()[..tiles.len()]);
+    for (index, rows) in tiles.iter().enumerate() {
+        let mut tile = [u8x16::splat(simd, 0); TILE];
+        for (line, row) in tile.iter_mut().zip(rows) {
+            *line = u8x16::from_slice(simd, &row.as_slice()[group * TILE..][..TILE]);
+        }
+        for (window, line) in windows.iter_mut().zip(&transposed(tile)) {
+            line.store_slice(&mut window[index]);
+        }
     }
 }
 

@@ -4,6 +4,7 @@
 //! vector. No step of the algorithm then moves data between lanes, whatever the code.
 
 mod code;
+mod double_steps;
 mod encoder;
 mod lanes;
 mod phase;

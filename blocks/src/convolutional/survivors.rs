@@ -219,7 +219,7 @@ fn by_butterflies<S: Simd, const SYMMETRIC: bool>(
 
 /// Subtracts the least metric from all.
 #[inline(always)]
-fn rebase<S: Simd>(metrics: &mut [S::u8s]) {
+pub(super) fn rebase<S: Simd>(metrics: &mut [S::u8s]) {
     let mut least = metrics[0];
     let (fours, rest) = metrics.as_chunks::<4>();
     for &[a, b, c, d] in fours {

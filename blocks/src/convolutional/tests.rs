@@ -1,5 +1,7 @@
 use proptest::prelude::*;
 
+use super::double_steps::Convention;
+use super::trellis::Trellis;
 use super::{Code, Encoder, ViterbiDecoder};
 use crate::testing::*;
 use crate::{BoxKernel, Kernel, Symbol, csoc};
@@ -208,6 +210,33 @@ fn kernels_keep_the_contract_and_agree_at_each_level() {
     }
     let symbols = sent("ccsds-k7", 80_000, 1.0, 6).1;
     at_each_level(|_| check_chunking(|| decoder("ccsds-k7"), &symbols));
+}
+
+#[test]
+fn double_steps_find_the_paths_of_single_ones() {
+    for text in Code::names().chain(["conv:~171,133", "conv:133,~171", "rsc:171,133"]) {
+        let double = Trellis::new(&code(text));
+        assert!(Convention::of(&double).is_some(), "{text}");
+        // This leaves only the kernel that follows the edges one by one.
+        let mut single = double.clone();
+        single.sections[0].shifts = false;
+        // The stream ends on either step of a pair.
+        for count in [2500, 2501] {
+            let symbols = sent(text, count, 0.0, 12).1;
+            let run = |trellis: &Trellis| {
+                let mut decoder = ViterbiDecoder::on(trellis.clone());
+                (decoder.run(&symbols), decoder.counters())
+            };
+            let expected = run(&single);
+            at_each_level(|_| assert!(run(&double) == expected, "{text}, {count}"));
+        }
+    }
+    for text in ["conv:117,155", "conv:133,165", "conv:171,133,165"] {
+        assert!(
+            Convention::of(&Trellis::new(&code(text))).is_none(),
+            "{text}"
+        );
+    }
 }
 
 #[test]

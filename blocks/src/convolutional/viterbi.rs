@@ -4,6 +4,8 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use fearless_simd::{Level, dispatch};
+
 use super::Code;
 use super::lanes::{Windows, each_width};
 use super::scale::MEAN;
@@ -35,6 +37,7 @@ const MOST_WAITING: usize = 4;
 /// ```
 pub struct ViterbiDecoder<T = i8> {
     trellis: Arc<Trellis>,
+    level: Level,
     widths: Vec<Box<dyn Windows>>,
     /// The miniblocks to drop at the end.
     tail: usize,
@@ -56,6 +59,7 @@ impl<T: Symbol> ViterbiDecoder<T> {
     pub(crate) fn on(trellis: Trellis) -> Self {
         let trellis = Arc::new(trellis);
         Self {
+            level: crate::simd::level(),
             widths: each_width(&trellis),
             tail: trellis.memory,
             // The most with which a clean stream that was cut gives no wrong bit.
@@ -122,7 +126,9 @@ impl<T: Symbol> Kernel for ViterbiDecoder<T> {
         while !input.is_empty() {
             let taken;
             (taken, input) = input.split_at(input.len().min(full - self.held.len()));
-            self.held.extend(taken.iter().map(|symbol| symbol.soft()));
+            let start = self.held.len();
+            self.held.resize(start + taken.len(), 0);
+            dispatch!(self.level, _ => soften(taken, &mut self.held[start..]));
             if self.held.len() >= self.needed(MOST_WAITING) {
                 let ready = 1 + (self.held.len() - self.needed(1)) / self.trellis.symbols / window;
                 self.decode(ready * window, None, output);
@@ -160,6 +166,13 @@ impl<T: Symbol> Kernel for ViterbiDecoder<T> {
 
     fn count(&self, counters: &mut Counters) {
         counters.add("corrected_bits", self.corrected);
+    }
+}
+
+#[inline(always)]
+fn soften<T: Symbol>(symbols: &[T], soft: &mut [i8]) {
+    for (soft, symbol) in soft.iter_mut().zip(symbols) {
+        *soft = symbol.soft();
     }
 }
 
