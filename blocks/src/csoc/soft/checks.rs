@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{i8x64, u8x64, u16x32};
 
 use super::places::Places;
-use super::{Code, members};
+use super::{Code, cleanup, members};
 
 /// The checks that vote at once. It is the same at every SIMD level, and so are the results.
 pub(super) const LANES: usize = 64;
@@ -13,9 +13,10 @@ pub(super) const LANES: usize = 64;
 /// their beliefs in registers.
 pub(super) const UNROLLED: usize = 12;
 
-/// Whether loops are written out at this level. Narrower ones gain nothing, and compile slowly.
-pub(super) const fn is_wide<S: Simd>() -> bool {
-    size_of::<S::u8s>() >= LANES
+/// Whether vectors have this many bytes. Loops written out for narrower ones gain nothing, and
+/// compile slowly.
+pub(super) const fn has_width<S: Simd>(bytes: usize) -> bool {
+    size_of::<S::u8s>() >= bytes
 }
 
 macro_rules! for_each {
@@ -50,7 +51,8 @@ pub(super) struct Rule {
     pub(super) trust: u16,
     /// The strongest vote.
     pub(super) strongest: u8,
-    /// A check has settled once all of its bits but one are this sure without it.
+    /// A check has settled once all of its bits but one are this sure without it. Less will
+    /// do where a cleanup follows.
     pub(super) sure: u8,
 }
 
@@ -64,7 +66,10 @@ impl Rule {
             unit,
             trust: (6 * 256 / (code.checks() + 3)).clamp(48, 192) as u16,
             strongest: unit * 5 / 2,
-            sure: unit * 3 / 2,
+            sure: match cleanup::suits(code) {
+                true => unit * 2 / 5,
+                false => unit * 3 / 2,
+            },
         }
     }
 }
@@ -105,7 +110,7 @@ impl Checks {
         spare: &mut [Line],
     ) -> bool {
         let weight = self.beliefs.len();
-        if const { is_wide::<S>() } && weight == UNROLLED && self.apart {
+        if const { has_width::<S>(LANES) } && weight == UNROLLED && self.apart {
             let mut seen = [Line([0; LANES]); UNROLLED];
             self.vote_with::<S, FIRST, true>(simd, rows, votes, &mut seen, true)
         } else {

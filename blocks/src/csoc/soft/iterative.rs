@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::checks::{Checks, LANES, Line, Rule};
+use super::cleanup::{self, Cleanup, note_agreement};
 use super::level::Meter;
 use super::rows::Rows;
-use super::traps::{Trap, note_agreement};
 use super::{Code, check_size, ends, members};
 use crate::csoc::feeder::Form;
 use crate::csoc::threshold::decoded_length;
@@ -49,9 +49,9 @@ pub struct IterativeDecoder {
     /// The miniblocks from the input to the output.
     lag: usize,
     checks: Vec<Checks>,
-    traps: Vec<Trap>,
+    cleanups: Vec<Cleanup>,
     meter: Meter,
-    /// The symbols of each branch, then the beliefs in each information branch.
+    /// The scaled symbols of each branch, then the beliefs in each information branch.
     rows: Rows,
     /// For each pass but the first, the vectors of checks that await it: their time, and where
     /// their votes start.
@@ -88,11 +88,7 @@ impl IterativeDecoder {
         let (k, n, m) = (code.information_bits(), code.symbols(), code.memory());
         let spacing = (m / 2).max(1).next_multiple_of(LANES);
         let window = (iterations - 1) * spacing;
-        let reach = if Trap::all(code, 0).is_empty() {
-            m
-        } else {
-            2 * m
-        };
+        let reach = if cleanup::suits(code) { 2 * m } else { m };
         let lag = window + reach.next_multiple_of(LANES);
         let (slots, stride) = (window + STEP, Rows::stride(lag, STEP));
         let weight: usize = (0..n - k).map(|p| members(code, p).count()).sum();
@@ -107,7 +103,7 @@ impl IterativeDecoder {
             spacing,
             lag,
             checks: (0..n - k).map(|p| Checks::new(code, p, stride)).collect(),
-            traps: Trap::all(code, stride),
+            cleanups: Cleanup::all(code, stride),
             meter: Meter::default(),
             rows: Rows::new(n + k, lag, STEP),
             votes: vec![Line([0; LANES]); slots / LANES * weight],
@@ -138,9 +134,11 @@ impl IterativeDecoder {
             for (scaled, symbol) in scaled.iter_mut().zip(received) {
                 *scaled = gain.apply(*symbol);
             }
-            let row = if branch < k { n + branch } else { branch };
-            let row = self.rows.span(row, self.time, STEP);
-            row.copy_from_slice(&scaled);
+            let copies = [Some(branch), (branch < k).then_some(n + branch)];
+            for row in copies.into_iter().flatten() {
+                let row = self.rows.span(row, self.time, STEP);
+                row.copy_from_slice(&scaled);
+            }
         }
         if self.time == 0 {
             ends::fill_past(&self.code, &mut self.rows);
@@ -173,15 +171,22 @@ impl IterativeDecoder {
         }
 
         let ready = time - self.lag as i64;
-        if !self.traps.is_empty() {
+        if !self.cleanups.is_empty() {
             for at in vectors(from, end) {
                 let start = self.rows.index(at - m);
                 note_agreement(simd, &self.checks[0], &mut self.rows.bytes[start..]);
             }
+            let noted = from - (m as usize).next_multiple_of(LANES) as i64;
+            for at in vectors(noted, end - m) {
+                let (start, count) = (self.rows.index(at), (end - m - at).min(LANES as i64));
+                for cleanup in &self.cleanups {
+                    cleanup.decide_bits(simd, &mut self.rows.bytes[start..], count as usize);
+                }
+            }
             for at in vectors(ready, end - 2 * m) {
                 let (start, count) = (self.rows.index(at), (end - 2 * m - at).min(LANES as i64));
-                for trap in &self.traps {
-                    trap.release(simd, &mut self.rows.bytes[start..], count as usize);
+                for cleanup in &self.cleanups {
+                    cleanup.release_clumps(simd, &mut self.rows.bytes[start..], count as usize);
                 }
             }
         }
@@ -200,10 +205,14 @@ impl IterativeDecoder {
             settled &= checks.vote::<S, FIRST>(simd, rows, &mut self.votes[own..], &mut self.spare);
             own += checks.beliefs.len();
         }
-        match self.waiting.get_mut(pass) {
-            Some(next) if !settled => next.push_back((time, votes)),
-            _ => self.free.push(votes),
+        if !settled {
+            match self.waiting.get_mut(pass) {
+                Some(next) => return next.push_back((time, votes)),
+                // These checks hold bits in doubt, as after erasures, and would mislead the cleanup.
+                None => rows[self.checks[0].parity..][..LANES].fill(0),
+            }
         }
+        self.free.push(votes);
     }
 
     #[inline(always)]

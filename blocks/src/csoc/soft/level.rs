@@ -56,6 +56,8 @@ impl Gain {
     #[inline(always)]
     pub(super) fn apply(self, symbol: i8) -> i8 {
         let clipped = i16::from(symbol.min(self.limit).max(-self.limit));
-        (clipped.wrapping_mul(self.factor).wrapping_add(128) >> 8) as i8
+        let scaled = (clipped.wrapping_mul(self.factor).wrapping_add(128) >> 8) as i8;
+        // Only an erasure gives 0.
+        if scaled == 0 { symbol.signum() } else { scaled }
     }
 }

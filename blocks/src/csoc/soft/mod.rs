@@ -5,6 +5,7 @@
 
 mod app;
 mod checks;
+mod cleanup;
 mod ends;
 mod iterative;
 mod level;
@@ -14,7 +15,6 @@ mod reference;
 mod rows;
 #[cfg(test)]
 mod tests;
-mod traps;
 
 pub use app::AppDecoder;
 pub use iterative::IterativeDecoder;

@@ -5,7 +5,7 @@ use super::checks::{LANES, Rule};
 use super::ends::KNOWN;
 use super::iterative::STEP;
 use super::level::Meter;
-use super::{Code, members};
+use super::{Code, cleanup, members};
 
 /// The places in the stream of the information symbols in the check whose parity is at `place`.
 /// Those before the stream are negative.
@@ -98,23 +98,33 @@ impl Iteration<'_> {
         self.agreements[check] = *self.belief(check as isize) * if signs < 0 { -1 } else { 1 };
     }
 
-    fn release_traps(&mut self, miniblocks: usize) {
-        let (code, k, n) = (self.code, self.code.information_bits(), self.code.symbols());
-        let close = |branch| code.taps(branch, 0).windows(2).any(|t| t[1] - t[0] < LANES);
-        if n - k > 1 || code.checks() < 7 || (0..k).any(close) {
-            return;
+    fn decide_bit(&mut self, place: usize, symbol: i8) {
+        let (code, n) = (self.code, self.code.symbols());
+        let checks = code.taps(place % n, 0).iter();
+        let checks: Vec<_> = checks.map(|tap| (place / n + tap) * n + n - 1).collect();
+        let belief = *self.belief(place as isize);
+        let sign = if belief < 0 { -1 } else { 1 };
+        let agreements = checks.iter().map(|check| self.agreements[*check]);
+        let support = agreements.fold(sign * symbol, i8::saturating_add);
+        if support < 0 || (support > 0 && belief == 0) {
+            *self.belief(place as isize) = KNOWN * sign * support.signum();
         }
-        for time in 0..miniblocks.saturating_sub(2 * code.memory()) {
-            for branch in 0..k {
-                let taps = code.taps(branch, 0);
-                let agreements = taps.iter().map(|t| self.agreements[(time + 2 * t) * n + k]);
-                let sum = agreements.fold(0, i8::saturating_add);
-                if sum < -((taps.len() * usize::from(self.rule.unit) / 5) as i8) {
-                    for tap in taps {
-                        let belief = self.belief(((time + tap) * n + branch) as isize);
-                        *belief = belief.saturating_neg();
-                    }
-                }
+        for check in checks.into_iter().filter(|_| support < 0) {
+            self.agreements[check] *= -1;
+        }
+    }
+
+    fn release_clump(&mut self, place: usize) {
+        let (code, n) = (self.code, self.code.symbols());
+        let (time, taps) = (place / n, code.taps(place % n, 0));
+        let agreements = taps
+            .iter()
+            .map(|t| self.agreements[(time + 2 * t) * n + n - 1]);
+        let support = agreements.fold(0, i8::saturating_add);
+        if support < -((taps.len() * usize::from(self.rule.unit) / 5) as i8) {
+            for tap in taps {
+                let belief = self.belief((place + tap * n) as isize);
+                *belief = belief.saturating_neg();
             }
         }
     }
@@ -131,6 +141,7 @@ pub(super) fn iterative(code: &Code, passes: usize, symbols: &[i8]) -> (Vec<u8>,
     }
     let padded = end.next_multiple_of(LANES) * n;
     beliefs.resize(m * n + padded, 0);
+    let scaled = beliefs[m * n..].to_vec();
     let weight = |place: usize| members(code, (place % n).saturating_sub(k)).count();
     let mut state = Iteration {
         code,
@@ -142,7 +153,7 @@ pub(super) fn iterative(code: &Code, passes: usize, symbols: &[i8]) -> (Vec<u8>,
 
     let spacing = (m / 2).max(1).next_multiple_of(LANES);
     let mut settled = vec![false; end.div_ceil(LANES)];
-    for time in (0..end + passes * spacing).step_by(STEP) {
+    for time in (0..end + passes * spacing + 2 * m + LANES).step_by(STEP) {
         if time == end / STEP * STEP {
             let tail = ((end - m) * n..end * n).filter(|place| place % n < k);
             tail.for_each(|place| *state.belief(place as isize) = KNOWN);
@@ -157,11 +168,28 @@ pub(super) fn iterative(code: &Code, passes: usize, symbols: &[i8]) -> (Vec<u8>,
                 settled[at / LANES] = settled[at / LANES] || (k..n).map(vote).min() == Some(true);
             }
             for &at in starts.iter().filter(|_| pass == passes - 1) {
-                checks(at, k).for_each(|check| state.note_agreement(check));
+                let trusted = checks(at, k).filter(|_| settled[at / LANES]);
+                trusted.for_each(|check| state.note_agreement(check));
             }
         }
+        // The places of the information bits that are `lag` behind the last pass, and `reach`
+        // before the end, in the order of the vectors.
+        let behind = |lag: usize, reach: usize| {
+            let lag = (passes - 1) * spacing + lag.next_multiple_of(LANES);
+            let times = time.saturating_sub(lag)..(time + STEP).saturating_sub(lag);
+            let times = times.filter(|at| cleanup::suits(code) && at + reach < end);
+            let places = times.flat_map(|at| at * n..at * n + k);
+            let mut places: Vec<_> = places.collect();
+            places.sort_by_key(|place| (place / n / LANES, place % n));
+            places
+        };
+        for place in behind(m, m) {
+            state.decide_bit(place, scaled[place]);
+        }
+        for place in behind(2 * m, 2 * m) {
+            state.release_clump(place);
+        }
     }
-    state.release_traps(end);
 
     let (mut bits, mut corrected) = (Vec::new(), 0);
     for place in (0..(end - m) * n).filter(|place| place % n < k) {
