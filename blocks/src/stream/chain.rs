@@ -4,7 +4,7 @@ use super::carry::Carrier;
 use super::{Counters, Event, Kernel, Output};
 
 /// Input items per pass, so that the stream between the two stays in the cache.
-const PASS_ITEMS: usize = 16 * 1024;
+const PASS_ITEMS: usize = 64 * 1024;
 
 /// Two kernels in a row; made by [`Kernel::then`].
 ///
