@@ -12,6 +12,30 @@ const SCALE_16: f32 = 32_768.0;
 const SCALE_32: f32 = 2_147_483_648.0;
 const MIDDLE_U8: f32 = 127.5;
 
+impl SampleFormat {
+    /// Appends the whole samples in `stored` to `samples`, with integers scaled to ±1.
+    pub fn decode(self, stored: &[u8], samples: &mut Vec<Complex32>) {
+        let (mut converter, start) = (Converter::new(self), samples.len());
+        samples.resize(start + stored.len() / self.bytes(), Complex32::ZERO);
+        let batches = stored.chunks(BATCH * self.bytes());
+        for (stored, samples) in batches.zip(samples[start..].chunks_mut(BATCH)) {
+            converter.decode(
+                &mut stored[..samples.len() * self.bytes()].to_vec(),
+                samples,
+            );
+        }
+    }
+
+    /// Appends `samples` to `stored`, and returns how many of them were clipped.
+    pub fn encode(self, samples: &[Complex32], stored: &mut Vec<u8>) -> u64 {
+        let (mut converter, start) = (Converter::new(self), stored.len());
+        stored.resize(start + samples.len() * self.bytes(), 0);
+        let batches = stored[start..].chunks_mut(BATCH * self.bytes());
+        let encode = |(samples, stored)| converter.encode(samples, stored);
+        samples.chunks(BATCH).zip(batches).map(encode).sum()
+    }
+}
+
 /// Converts batches of at most [`BATCH`] samples.
 #[derive(Debug)]
 pub(super) struct Converter {

@@ -97,8 +97,8 @@ impl SampleFormat {
         self.scalar.letter() != 'f'
     }
 
-    /// The size of one sample.
-    pub(super) fn bytes(self) -> usize {
+    /// The size of one stored sample.
+    pub fn bytes(self) -> usize {
         self.scalar.bytes() * if self.real { 1 } else { 2 }
     }
 

@@ -19,6 +19,9 @@ pub enum Event {
     /// The stream so far is complete, and what follows is a new one. Kernels flush here.
     Break,
 
+    /// A live source has lost items here, as when a radio's buffer overflowed.
+    Overflow,
+
     /// A stage has gained lock.
     Lock(Stage),
 

@@ -1,0 +1,1 @@
+//! Live sources and sinks: radios, and streams between hosts.
