@@ -1,1 +1,5 @@
 //! Live sources and sinks: radios, and streams between hosts.
+
+mod radio;
+
+pub use radio::{DeviceListing, RadioSink, RadioSource, Tuning, devices};

@@ -1,0 +1,136 @@
+//! The text that names a radio, such as `driver=hackrf,index=1`.
+
+use fecflow_blocks::{Error, Result};
+use seify::{Args, Driver};
+
+/// Keys that other tools print beside a USB radio. They select nothing.
+const DESCRIPTIVE_KEYS: [&str; 11] = [
+    "description",
+    "device",
+    "label",
+    "manufacturer",
+    "part_id",
+    "pid",
+    "product",
+    "tuner",
+    "usb_api_version",
+    "version",
+    "vid",
+];
+
+/// Which radio is meant. The arguments hold no `driver`, except a SoapySDR module's name.
+pub(super) enum Selector {
+    /// Whatever matches, of any driver.
+    Any(Args),
+    RtlSdr(Args),
+    HackRf(Args),
+    #[cfg(feature = "soapy")]
+    Soapy(Args),
+}
+
+impl Selector {
+    pub(super) fn parse(text: &str) -> Result<Self> {
+        let mut args = pairs(text)?;
+        let (driver, module) = (args.remove("driver"), args.remove("soapy_driver"));
+        // gr-osmosdr's way to say that the driver is a SoapySDR module.
+        if args.remove("soapy").is_some() {
+            return soapy(module.or(driver), args);
+        }
+        let Some(driver) = driver else {
+            return match module {
+                Some(_) => soapy(module, args),
+                None => Ok(Self::Any(args)),
+            };
+        };
+        match (driver.parse(), module) {
+            (Ok(Driver::Soapy), module) => soapy(module, args),
+            (_, Some(module)) => Err(Error::parameter(format!(
+                "the device names two drivers, {driver:?} and {module:?}: for the SoapySDR \
+                 module, write driver=soapy"
+            ))),
+            (Ok(Driver::RtlSdr), None) => usb(args).map(Self::RtlSdr),
+            (Ok(Driver::HackRf), None) => usb(args).map(Self::HackRf),
+            _ => soapy(Some(driver), args),
+        }
+    }
+}
+
+fn pairs(text: &str) -> Result<Args> {
+    let malformed = |why: &str| {
+        Error::parameter(format!(
+            "the device {text:?} {why}: write a driver and key=value pairs, such as \
+             \"rtlsdr,index=1\""
+        ))
+    };
+    if text.trim().contains(char::is_control) {
+        return Err(malformed("has a control character"));
+    }
+    let mut args = Args::new();
+    let mut set = |key: &str, value: &str| match args.set(key, value) {
+        Some(old) if old != value => Err(malformed(&format!("gives {key:?} twice"))),
+        _ => Ok(()),
+    };
+    let items = text.split(',').map(str::trim);
+    for (place, item) in items.filter(|item| !item.is_empty()).enumerate() {
+        let pair = item.split_once('=');
+        match pair.map(|(key, value)| (unquoted(key), unquoted(value))) {
+            None if place == 0 => set("driver", item)?,
+            None | Some(("", _) | ("driver" | "soapy_driver", "")) => {
+                return Err(malformed(&format!("has a stray {item:?}")));
+            }
+            // gr-osmosdr's rtl=0 and hackrf=SERIAL.
+            Some((driver @ ("rtl" | "hackrf"), which)) if place == 0 => {
+                set("driver", driver)?;
+                set(if which.len() <= 2 { "index" } else { "serial" }, which)?;
+            }
+            Some((key, value)) => set(key, value)?,
+        }
+    }
+    Ok(args)
+}
+
+fn unquoted(text: &str) -> &str {
+    let text = text.trim();
+    let inside = |quote: char| text.strip_prefix(quote)?.strip_suffix(quote);
+    inside('"').or(inside('\'')).unwrap_or(text)
+}
+
+/// The USB drivers ignore what they do not know, so a misspelt key would open the wrong radio.
+fn usb(mut args: Args) -> Result<Args> {
+    for key in DESCRIPTIVE_KEYS {
+        args.remove(key);
+    }
+    for (key, value) in args.iter() {
+        match key.as_str() {
+            "index" if value.parse::<usize>().is_err() => {
+                return Err(Error::parameter(format!(
+                    "the device's index must be a whole number from 0, not {value:?}"
+                )));
+            }
+            "index" | "serial" => {}
+            _ => {
+                return Err(Error::parameter(format!(
+                    "this driver has no argument {key:?}: it takes index and serial"
+                )));
+            }
+        }
+    }
+    Ok(args)
+}
+
+#[cfg(feature = "soapy")]
+fn soapy(module: Option<String>, mut args: Args) -> Result<Selector> {
+    if let Some(module) = module {
+        args.set("driver", module);
+    }
+    Ok(Selector::Soapy(args))
+}
+
+#[cfg(not(feature = "soapy"))]
+fn soapy(module: Option<String>, _args: Args) -> Result<Selector> {
+    let what = module.map_or("SoapySDR".into(), |name| format!("driver {name:?}"));
+    Err(Error::parameter(format!(
+        "this build has no {what}: use rtlsdr, hackrf or rtl_tcp=HOST:PORT, or, for the radios of \
+         SoapySDR, install libsoapysdr-dev and build with `--features soapy`"
+    )))
+}

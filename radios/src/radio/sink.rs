@@ -1,0 +1,125 @@
+//! A radio as a sink.
+
+use fecflow_blocks::io::SignalInfo;
+use fecflow_blocks::{Complex32, Counters, Event, Result, Sink};
+use seify::Direction;
+
+use super::Tuning;
+use super::device::{Radio, TRANSFER};
+use super::mixer::Mixer;
+use super::selector::Selector;
+use super::transmitter::Transmitter;
+
+/// The HackRF's driver pads each write with zeros to a multiple of this many samples.
+const PACKET: usize = 256;
+/// Some drivers' conversion to integers wraps around at exactly 1.
+const RAIL: f32 = 0.999;
+
+/// Transmits samples, with their 0 Hz at the wanted frequency.
+///
+/// The first sample keys the transmitter. [`Event::Break`] and [`finish`](Sink::finish) wait until
+/// the last one is on the air and switch it off; an error or a drop switches it off at once. A
+/// sample of a magnitude above 1 is scaled down to 1, and one that is not finite becomes 0. It
+/// counts `samples_written`, `clipped_samples`, `underflows` and `timeouts`.
+///
+/// ```no_run
+/// use fecflow_blocks::{Complex32, Sink};
+/// use fecflow_radios::{RadioSink, Tuning};
+///
+/// let mut radio = RadioSink::open("hackrf", &Tuning::new(433.92e6, 2e6))?;
+/// radio.write(&vec![Complex32::new(0.5, 0.0); 200_000])?;
+/// radio.finish()?;
+/// # Ok::<(), fecflow_blocks::Error>(())
+/// ```
+pub struct RadioSink {
+    transmitter: Transmitter,
+    info: SignalInfo,
+    mixer: Mixer,
+    /// Samples that are ready for the radio. Between calls, less than a packet.
+    ready: Vec<Complex32>,
+    samples_written: u64,
+    clipped_samples: u64,
+}
+
+impl RadioSink {
+    /// Opens and tunes the radio that `args` names, as for
+    /// [`RadioSource::open`](crate::RadioSource::open). It does not transmit yet.
+    pub fn open(args: &str, tuning: &Tuning) -> Result<Self> {
+        tuning.check()?;
+        let radio = Radio::open(Selector::parse(args)?, Direction::Tx, tuning)?;
+        let tuned = radio.tune(tuning)?;
+        Ok(Self {
+            transmitter: Transmitter::new(radio, tuned.rate)?,
+            mixer: Mixer::new(tuned.position),
+            info: tuned.info,
+            ready: Vec::new(),
+            samples_written: 0,
+            clipped_samples: 0,
+        })
+    }
+
+    /// The frequency at 0 Hz, and the true sample rate: the radio's own, with its crystal's error.
+    pub fn info(&self) -> &SignalInfo {
+        &self.info
+    }
+
+    fn prepare(&mut self, items: &[Complex32]) {
+        let start = self.ready.len();
+        self.ready.extend_from_slice(items);
+        let samples = &mut self.ready[start..];
+        // The limit is on the magnitude, since mixing turns a sample through every phase.
+        for sample in samples.iter_mut() {
+            let power = f64::from(sample.re).powi(2) + f64::from(sample.im).powi(2);
+            if !power.is_finite() {
+                *sample = Complex32::ZERO;
+                self.clipped_samples += 1;
+            } else if power > 1.0 + 1e-6 {
+                *sample *= power.sqrt().recip() as f32;
+                self.clipped_samples += 1;
+            }
+        }
+        self.mixer.process(samples);
+        for sample in samples {
+            *sample = Complex32::new(sample.re.clamp(-RAIL, RAIL), sample.im.clamp(-RAIL, RAIL));
+        }
+    }
+
+    fn send(&mut self, count: usize) -> Result<()> {
+        if count == 0 {
+            return Ok(());
+        }
+        let result = self.transmitter.send(&self.ready[..count]);
+        self.ready.drain(..count);
+        result.map(|()| self.samples_written += count as u64)
+    }
+}
+
+impl Sink for RadioSink {
+    type Item = Complex32;
+
+    fn write(&mut self, items: &[Complex32]) -> Result<()> {
+        for chunk in items.chunks(TRANSFER) {
+            self.prepare(chunk);
+            self.send(self.ready.len() / PACKET * PACKET)?;
+        }
+        Ok(())
+    }
+
+    fn event(&mut self, event: &Event) -> Result<()> {
+        match event {
+            Event::Break => self.finish(),
+            _ => Ok(()),
+        }
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.send(self.ready.len())?;
+        self.transmitter.end_burst()
+    }
+
+    fn count(&self, counters: &mut Counters) {
+        counters.add("samples_written", self.samples_written);
+        counters.add("clipped_samples", self.clipped_samples);
+        self.transmitter.count(counters);
+    }
+}
