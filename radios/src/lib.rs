@@ -3,3 +3,4 @@
 mod radio;
 
 pub use radio::{DeviceListing, RadioSink, RadioSource, Tuning, devices};
+pub mod net;

@@ -1,0 +1,21 @@
+//! Streams between programs and hosts, over UDP and ZeroMQ, in the forms that GNU Radio's blocks
+//! use.
+//!
+//! An [`Address`] says where and how; a [`NetSource`] reads from it and a [`NetSink`] writes to it.
+//! They need no async runtime, and do not disturb one.
+
+mod address;
+mod inbox;
+mod options;
+mod rtl_tcp;
+mod sink;
+mod source;
+mod udp;
+mod worker;
+mod zmq;
+
+pub use address::Address;
+#[allow(unused_imports)]
+pub(crate) use rtl_tcp::RtlTcp;
+pub use sink::NetSink;
+pub use source::NetSource;

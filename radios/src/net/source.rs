@@ -1,0 +1,216 @@
+//! Items from the network.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use fecflow_blocks::io::{RawItem, SampleFormat};
+use fecflow_blocks::{Complex32, Counters, Error, Event, Item, Result, Source};
+
+use super::address::{Address, Role, Scheme};
+use super::inbox::{Assembler, Inbox, Piece};
+use super::worker::Worker;
+use super::{udp, zmq};
+
+/// The longest that a read waits, and the pause that makes a break.
+const PATIENCE: Duration = Duration::from_millis(100);
+
+/// Receives a stream by UDP or ZeroMQ.
+///
+/// It may be opened before its sender. The stream ends when the sender says so, or after the
+/// silence that the address's `idle` option allows.
+///
+/// Events: `Overflow` where items are known to be missing; `Warning`; `Break`, see
+/// [`with_breaks`](Self::with_breaks). Counters: `items_read` or `samples_read`, and `overflows`.
+///
+/// ```no_run
+/// use fecflow_blocks::{Source, io::SampleFormat};
+/// use fecflow_radios::net::NetSource;
+///
+/// let address = "zmq+sub://127.0.0.1:5555?idle=2".parse()?;
+/// let samples = NetSource::samples(&address, SampleFormat::CF32)?.read_to_end()?;
+/// # Ok::<(), fecflow_blocks::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct NetSource<T> {
+    address: Address,
+    inbox: Arc<Inbox>,
+    worker: Worker,
+    local_port: Option<u16>,
+    format: SampleFormat,
+    decode: fn(SampleFormat, &[u8], &mut Vec<T>),
+    /// Finds an item that cannot be right.
+    find_fault: fn(&[T]) -> Option<usize>,
+    items: Vec<T>,
+    taken: usize,
+    breaks: bool,
+    has_ended: bool,
+    /// When items last came or, before any, when it was opened.
+    heard: Instant,
+    counter: &'static str,
+    items_read: u64,
+    overflows: u64,
+}
+
+impl<T: RawItem> NetSource<T> {
+    /// Receives bytes, bits or soft symbols; an `f32` is little-endian.
+    pub fn open(address: &Address) -> Result<Self> {
+        Self::start(address, size_of::<T>(), "items_read", |_, bytes, items| {
+            items.resize(bytes.len() / size_of::<T>(), T::default());
+            let stored: &mut [u8] = bytemuck::cast_slice_mut(items);
+            stored.copy_from_slice(bytes);
+            if cfg!(target_endian = "big") {
+                stored.chunks_mut(size_of::<T>()).for_each(<[u8]>::reverse);
+            }
+        })
+    }
+}
+
+impl NetSource<u8> {
+    /// Makes it an error for a byte to be anything but 0 or 1.
+    #[must_use]
+    pub fn bits(mut self) -> Self {
+        self.find_fault = |bytes| bytes.iter().position(|byte| *byte > 1);
+        self
+    }
+}
+
+impl NetSource<Complex32> {
+    /// Receives samples that are sent as `format`.
+    pub fn samples(address: &Address, format: SampleFormat) -> Result<Self> {
+        let source = Self::start(
+            address,
+            format.bytes(),
+            "samples_read",
+            SampleFormat::decode,
+        )?;
+        Ok(Self { format, ..source })
+    }
+}
+
+impl<T: Item> NetSource<T> {
+    fn start(
+        address: &Address,
+        item_bytes: usize,
+        counter: &'static str,
+        decode: fn(SampleFormat, &[u8], &mut Vec<T>),
+    ) -> Result<Self> {
+        let place = address.resolve(Role::Source)?;
+        let inbox = Arc::<Inbox>::default();
+        let assembler = Assembler::new(inbox.clone(), item_bytes);
+        let (worker, local_port) = match address.scheme {
+            Scheme::Udp => udp::receive(address, place, assembler)?,
+            _ => zmq::receive(address, place, assembler)?,
+        };
+        Ok(Self {
+            address: address.clone(),
+            inbox,
+            worker,
+            local_port,
+            format: SampleFormat::CF32,
+            decode,
+            find_fault: |_| None,
+            items: Vec::new(),
+            taken: 0,
+            breaks: false,
+            has_ended: false,
+            heard: Instant::now(),
+            counter,
+            items_read: 0,
+            overflows: 0,
+        })
+    }
+
+    /// The port that it listens on, which the system chooses for port 0; `None` if it connects.
+    pub fn local_port(&self) -> Option<u16> {
+        self.local_port
+    }
+
+    /// Makes slow input go out promptly, by a `Break` with the last items before a pause of 100 ms.
+    #[must_use]
+    pub fn with_breaks(mut self) -> Self {
+        self.breaks = true;
+        self
+    }
+
+    fn load(&mut self, bytes: &[u8]) -> Result<()> {
+        self.items.clear();
+        (self.taken, self.heard) = (0, Instant::now());
+        (self.decode)(self.format, bytes, &mut self.items);
+        let Some(index) = (self.find_fault)(&self.items) else {
+            return Ok(());
+        };
+        let value = self.items[index];
+        self.items.clear();
+        Err(Error::format(format!(
+            "{} has the value {value:?} at byte {}, where a bit (0 or 1) should be: give --packed \
+             if each byte holds eight bits",
+            self.address,
+            self.items_read + index as u64
+        )))
+    }
+
+    fn judge_silence(&mut self) -> Result<()> {
+        let (address, silence) = (&self.address, self.heard.elapsed());
+        if self.worker.is_finished() && self.inbox.bytes() == 0 {
+            return Err(Error::Device(format!("{address} no longer receives")));
+        }
+        if self.items_read > 0 {
+            self.has_ended = address.options.idle.is_some_and(|idle| silence >= idle);
+        } else if let Some(timeout) = address.options.timeout.filter(|time| silence >= *time) {
+            return Err(Error::Device(format!(
+                "nothing came from {address} in {timeout:?}: start the sender, or raise timeout"
+            )));
+        }
+        Ok(())
+    }
+}
+
+impl<T: Item> Source for NetSource<T> {
+    type Item = T;
+
+    fn read(&mut self, buffer: &mut [T], events: &mut Vec<Event>) -> Result<Option<usize>> {
+        let (mut count, mut patience) = (0, PATIENCE);
+        loop {
+            let more = (self.items.len() - self.taken).min(buffer.len() - count);
+            buffer[count..][..more].copy_from_slice(&self.items[self.taken..][..more]);
+            self.taken += more;
+            self.items_read += more as u64;
+            count += more;
+            if count == buffer.len() || self.has_ended {
+                break;
+            }
+            if count > 0 {
+                patience = Duration::ZERO;
+            }
+            match self.inbox.pop_within(patience) {
+                Some(Piece::Items(bytes)) => self.load(&bytes)?,
+                Some(Piece::End) => self.has_ended = true,
+                Some(Piece::Failure(error)) => return Err(error),
+                Some(Piece::Gap) => {
+                    self.overflows += 1;
+                    events.push(Event::Overflow);
+                    break;
+                }
+                Some(Piece::Warning(text)) => {
+                    events.push(Event::Warning(text));
+                    break;
+                }
+                None if count > 0 => break,
+                None => {
+                    self.judge_silence()?;
+                    break;
+                }
+            }
+        }
+        let is_drained = count > 0 && self.taken == self.items.len() && !self.has_ended;
+        if self.breaks && is_drained && !self.inbox.has_piece_within(PATIENCE) {
+            events.push(Event::Break);
+        }
+        Ok((count > 0 || !self.has_ended).then_some(count))
+    }
+
+    fn count(&self, counters: &mut Counters) {
+        counters.add(self.counter, self.items_read);
+        counters.add("overflows", self.overflows);
+    }
+}

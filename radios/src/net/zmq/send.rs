@@ -1,0 +1,265 @@
+//! A PUB or PUSH socket.
+
+use std::io::{self, ErrorKind, Write};
+use std::net::{Shutdown, SocketAddr, TcpStream};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use fecflow_blocks::{Counters, Error, Event, Result};
+use socket2::SockRef;
+
+use super::link::{Door, Patient};
+use super::tags;
+use super::wire::{self, COMMAND, Frame, MORE};
+use crate::net::address::{Address, Role, Scheme};
+use crate::net::sink::Transport;
+use crate::net::worker::{Stop, TICK, Worker, is_not_ready};
+
+const MOST_SUBSCRIBERS: usize = 64;
+/// A modest buffer lets even a slow peer be seen to make progress.
+const SOCKET_BYTES: usize = 256 << 10;
+
+/// A peer that is ready for messages.
+#[derive(Debug)]
+struct Peer {
+    stream: Arc<TcpStream>,
+    is_fecflow: bool,
+    /// Gives how the peer closed the connection.
+    closed: Receiver<ErrorKind>,
+}
+
+#[derive(Debug)]
+pub(in crate::net) struct Sender {
+    address: Address,
+    local_port: Option<u16>,
+    arrivals: Receiver<Peer>,
+    /// Why a peer was turned away.
+    refusal: Arc<OnceLock<String>>,
+    peers: Vec<Peer>,
+    must_wait: bool,
+    item_bytes: usize,
+    items_sent: u64,
+    cut_off: u64,
+    wire: Vec<u8>,
+    _doorman: Worker,
+}
+
+/// Greets a peer, hands it over once it wants messages, and then watches for it to leave.
+fn attend(
+    stream: TcpStream,
+    address: &Address,
+    arrivals: &SyncSender<Peer>,
+    stop: &Stop,
+) -> io::Result<()> {
+    stream.set_write_timeout(Some(address.options.sink_timeout()))?;
+    let _ = SockRef::from(&stream).set_send_buffer_size(SOCKET_BYTES);
+    let is_fecflow = wire::shake_hands(&stream, address.scheme, stop)?;
+    let stream = Arc::new(stream);
+    let reader = &mut Patient {
+        stream: &stream,
+        stop,
+        deadline: None,
+    };
+    let mut is_wanted = address.scheme == Scheme::Push;
+    while !is_wanted {
+        let frame = Frame::read(reader)?;
+        let body = frame.small_body(reader)?;
+        let subscribe: &[u8] = if frame.is_command {
+            b"\x09SUBSCRIBE"
+        } else {
+            &[1]
+        };
+        let key = address.options.key.as_bytes();
+        is_wanted = (body.strip_prefix(subscribe)).is_some_and(|prefix| key.starts_with(prefix));
+    }
+    let (report, closed) = mpsc::channel();
+    let peer = Peer {
+        stream: stream.clone(),
+        is_fecflow,
+        closed,
+    };
+    if arrivals.try_send(peer).is_ok() {
+        let end = io::copy(reader, &mut io::sink());
+        let _ = report.send(end.map_or_else(|e| e.kind(), |_| ErrorKind::UnexpectedEof));
+    }
+    Ok(())
+}
+
+impl Sender {
+    pub(in crate::net) fn open(
+        address: &Address,
+        place: SocketAddr,
+        item_bytes: usize,
+    ) -> Result<Self> {
+        let door = Door::open(address, place, Role::Sink)?;
+        let local_port = door.port();
+        let most = local_port.map_or(1, |_| MOST_SUBSCRIBERS);
+        let (announce, arrivals) = mpsc::sync_channel(MOST_SUBSCRIBERS);
+        let refusal = Arc::<OnceLock<String>>::default();
+        let shared = (address.clone(), announce, refusal.clone());
+        let doorman = Worker::spawn(move |stop| {
+            let mut attendants: Vec<Worker> = Vec::new();
+            while !stop.is_set() {
+                attendants.retain(|attendant| !attendant.is_finished());
+                if attendants.len() >= most {
+                    std::thread::sleep(TICK);
+                } else if let Some(stream) = door.next() {
+                    let (address, announce, refusal) = shared.clone();
+                    attendants.extend(Worker::spawn(move |stop| {
+                        if let Err(error) = attend(stream, &address, &announce, stop)
+                            && error.kind() == ErrorKind::InvalidData
+                        {
+                            let _ = refusal.set(error.to_string());
+                        }
+                    }));
+                }
+            }
+        })?;
+        Ok(Self {
+            address: address.clone(),
+            local_port,
+            arrivals,
+            refusal,
+            peers: Vec::new(),
+            must_wait: address.options.wait != Some(false),
+            item_bytes,
+            items_sent: 0,
+            cut_off: 0,
+            wire: Vec::new(),
+            _doorman: doorman,
+        })
+    }
+
+    fn is_push(&self) -> bool {
+        self.address.scheme == Scheme::Push
+    }
+
+    fn timeout(&self) -> Duration {
+        self.address.options.sink_timeout()
+    }
+
+    /// Takes in the peers that have come. PUSH keeps to its first: a stream dealt out among several
+    /// would be of use to none.
+    fn admit(&mut self) -> Result<()> {
+        let start = Instant::now();
+        while self.must_wait {
+            let left = self.timeout().saturating_sub(start.elapsed());
+            let peer = self.arrivals.recv_timeout(left);
+            let peer = peer.map_err(|_| self.nobody_came())?;
+            if peer.closed.try_recv().is_err() {
+                self.peers.push(peer);
+                self.must_wait = false;
+            }
+        }
+        if !self.is_push() {
+            self.peers.extend(self.arrivals.try_iter());
+        }
+        Ok(())
+    }
+
+    fn nobody_came(&self) -> Error {
+        let (address, timeout) = (&self.address, self.timeout());
+        Error::Device(match self.refusal.get() {
+            Some(reason) => format!("the peer at {address} {reason}"),
+            None => format!(
+                "no receiver came to {address} in {timeout:?}: start one with {}://, or raise \
+                 timeout",
+                address.scheme.peer().name()
+            ),
+        })
+    }
+
+    /// Does something with each peer, and deals with those for which it fails.
+    fn for_each_peer(&mut self, action: impl Fn(&Peer) -> io::Result<()>) -> Result<()> {
+        let (mut has_left, mut stalled) = (false, 0);
+        self.peers.retain(|peer| {
+            let Err(error) = action(peer) else {
+                return true;
+            };
+            has_left = true;
+            stalled += u64::from(is_not_ready(&error));
+            let _ = peer.stream.shutdown(Shutdown::Both);
+            false
+        });
+        self.cut_off += stalled;
+        let (address, timeout) = (&self.address, self.timeout());
+        if stalled > 0 && self.peers.is_empty() && address.options.wait != Some(false) {
+            Err(Error::Device(format!(
+                "the receiver at {address} has taken nothing for {timeout:?}: raise timeout if it \
+                 is that slow"
+            )))
+        } else if has_left && self.is_push() {
+            Err(Error::Device(format!(
+                "the receiver at {address} left before the end of the stream: use zmq+pub:// if \
+                 receivers may come and go"
+            )))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn tell_fecflow(&mut self, command: &[u8]) -> Result<()> {
+        self.for_each_peer(|peer| match peer.is_fecflow {
+            true => wire::send_frame(&peer.stream, COMMAND, &[command]),
+            false => Ok(()),
+        })
+    }
+}
+
+impl Transport for Sender {
+    fn send(&mut self, bytes: &[u8]) -> Result<()> {
+        self.admit()?;
+        let (options, mut message) = (&self.address.options, std::mem::take(&mut self.wire));
+        message.clear();
+        if !options.key.is_empty() {
+            wire::put_frame(&mut message, MORE, &[options.key.as_bytes()]);
+        }
+        let header = (options.tags == Some(true)).then(|| tags::header(self.items_sent));
+        wire::put_frame(&mut message, 0, &[&header.unwrap_or_default(), bytes]);
+        self.for_each_peer(|peer| match peer.closed.try_recv() {
+            Ok(kind) => Err(kind.into()),
+            Err(_) => (&*peer.stream).write_all(&message),
+        })?;
+        self.items_sent += (bytes.len() / self.item_bytes) as u64;
+        self.wire = message;
+        Ok(())
+    }
+
+    fn event(&mut self, event: &Event) -> Result<()> {
+        match event {
+            Event::Overflow => self.tell_fecflow(wire::GAP),
+            _ => Ok(()),
+        }
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.admit()?;
+        if self.address.options.end != Some(false) {
+            self.tell_fecflow(wire::END)?;
+        }
+        // A peer closes its side once it has read all of ours, which confirms the delivery.
+        for peer in &self.peers {
+            let _ = peer.stream.shutdown(Shutdown::Write);
+        }
+        let (start, timeout) = (Instant::now(), self.timeout());
+        self.for_each_peer(|peer| {
+            match (peer.closed).recv_timeout(timeout.saturating_sub(start.elapsed())) {
+                Ok(ErrorKind::UnexpectedEof) => Ok(()),
+                Ok(kind) => Err(kind.into()),
+                Err(RecvTimeoutError::Timeout) => Err(ErrorKind::WouldBlock.into()),
+                Err(RecvTimeoutError::Disconnected) => Err(ErrorKind::NotConnected.into()),
+            }
+        })
+    }
+
+    fn local_port(&self) -> Option<u16> {
+        self.local_port
+    }
+
+    fn count(&self, counters: &mut Counters) {
+        if !self.is_push() {
+            counters.add("overflows", self.cut_off);
+        }
+    }
+}
