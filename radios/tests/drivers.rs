@@ -1,7 +1,12 @@
-//! What is refused without a radio. No test here can open one: each request is either out of
-//! range, or names a serial that no radio has.
+//! What needs no radio: refusals, and `rtl_tcp`. No test here can open a real one, since each names
+//! a serial that no radio has.
 
-use fecflow_blocks::Error;
+use std::f64::consts::TAU;
+use std::io::{Read, Write};
+use std::net::TcpListener;
+use std::thread;
+
+use fecflow_blocks::{Complex32, Error, Source};
 use fecflow_radios::{RadioSink, RadioSource, Tuning, devices};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -118,6 +123,67 @@ fn other_drivers_need_the_feature() {
     }
     assert_refused(devices("rtlsrd"), "no driver \"rtlsrd\": use rtlsdr");
     assert_eq!(devices("serial=absent").unwrap(), []);
+}
+
+/// Serves `count` samples of a carrier on 435 MHz and a DC spike, from a dongle whose crystal is
+/// 60 ppm fast, and hangs up. Returns the values of the commands, by their numbers.
+fn serve(listener: TcpListener, count: usize) -> [u32; 5] {
+    let (mut client, _) = listener.accept().unwrap();
+    client.write_all(b"RTL0\0\0\0\x05\0\0\0\x1d").unwrap();
+    let mut values = [0; 5];
+    for _ in 0..4 {
+        let mut command = [0; 5];
+        client.read_exact(&mut command).unwrap();
+        let [number, value @ ..] = command;
+        values[usize::from(number)] = u32::from_be_bytes(value);
+    }
+    let [centre, rate] = [values[1], values[2]].map(|hz| f64::from(hz) * 1.000_06);
+    let sample = |n| {
+        let (sin, cos) = (TAU * (435e6 - centre) / rate * n as f64).sin_cos();
+        [cos, sin].map(|part| (127.5 + 20.0 + 63.75 * part).round() as u8)
+    };
+    let bytes: Vec<u8> = (0..count).flat_map(sample).collect();
+    client.write_all(&bytes).unwrap();
+    values
+}
+
+#[test]
+fn rtl_tcp_is_tuned_like_any_radio_and_its_end_is_an_error() {
+    for scheme in ["rtl_tcp=", "rtl_tcp://"] {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let args = format!("{scheme}{}", listener.local_addr().unwrap());
+        let server = thread::spawn(|| serve(listener, 100_000));
+        let tuning = tuning(|t| (t.rate, t.ppm, t.gain) = (250e3, 60.0, Some(29.7)));
+        let mut source = RadioSource::open(&args, &tuning).unwrap();
+        assert!((source.info().rate.unwrap() - 250_015.0).abs() < 1e-6);
+
+        let (mut heard, mut buffer) = (Vec::new(), [Complex32::ZERO; 4096]);
+        let error = loop {
+            match source.read(&mut buffer, &mut Vec::new()) {
+                Ok(count) => heard.extend_from_slice(&buffer[..count.expect("no end")]),
+                Err(error) => break error,
+            }
+        };
+        assert!(matches!(error, Error::Device(_)), "{error:?}");
+        assert_eq!(heard.len(), 100_000);
+        assert!(heard[256..].iter().all(|s| (s - 0.5).norm() < 0.02));
+        assert_eq!(server.join().unwrap(), [0, 435_036_398, 250_000, 1, 297]);
+    }
+}
+
+#[test]
+fn rtl_tcp_refuses_before_it_connects() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let args = format!("rtl_tcp={}", listener.local_addr().unwrap());
+    let (good, between) = (tuning(|_| {}), tuning(|t| t.rate = 5e5));
+    assert_refused(RadioSource::open(&args, &between), "300 kS/s, or 900.001");
+    assert_refused(RadioSink::open(&args, &good), "cannot transmit");
+    assert_refused(devices(&args), "cannot be listed");
+    for args in ["rtl_tcp", &format!("{args},bias=1")] {
+        assert_refused(RadioSource::open(args, &good), "write rtl_tcp=HOST:PORT");
+    }
+    listener.set_nonblocking(true).unwrap();
+    assert!(listener.accept().is_err());
 }
 
 proptest! {

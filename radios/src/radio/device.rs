@@ -29,6 +29,8 @@ impl Radio {
     pub(super) fn open(selector: Selector, direction: Direction, tuning: &Tuning) -> Result<Self> {
         let (name, device) = match selector {
             Selector::Any(_) => return Self::open(only_radio(&selector)?, direction, tuning),
+            // Only a sink gets here: the source has its own client.
+            Selector::RtlTcp(_) => return Err(wrong_direction("rtl_tcp", direction)),
             Selector::RtlSdr(args) => {
                 let limits = Limits::rtl_sdr();
                 if direction == Direction::Tx {
@@ -162,7 +164,7 @@ fn first(found: Vec<Args>, kind: &str, wanted: &Args) -> Result<Args> {
     })
 }
 
-pub(super) fn wrong_direction(name: &str, direction: Direction) -> Error {
+fn wrong_direction(name: &str, direction: Direction) -> Error {
     Error::parameter(match direction {
         Direction::Tx => format!("{name} cannot transmit: use a radio that can, such as a HackRF"),
         Direction::Rx => format!("{name} cannot receive: use another radio"),

@@ -30,6 +30,16 @@ impl Limits {
         }
     }
 
+    /// The server's own driver has a band of low rates, and knows more tuners.
+    pub(super) fn rtl_tcp() -> Self {
+        let mut limits = Self::rtl_sdr();
+        limits.name = "the rtl_tcp radio".into();
+        limits.rates.insert(0, (225_001.0, 300e3));
+        limits.frequencies = vec![(1.0, 2200e6)];
+        limits.gains = vec![(-10.0, 52.5)];
+        limits
+    }
+
     pub(super) fn hackrf(direction: Direction) -> Self {
         let top_gain = match direction {
             Direction::Rx => 116.0,
@@ -83,7 +93,7 @@ impl Limits {
 
     fn within(&self, what: &str, spans: &[Span], value: f64, unit: Unit) -> Result<()> {
         // A listed rate such as 10⁷/3 cannot be typed exactly.
-        if covers(spans, value, 0.5 * f64::from(unit == Unit::Rate)) {
+        if covers(spans, value, if unit == Unit::Rate { 0.49 } else { 0.0 }) {
             return Ok(());
         }
         let show = |&(low, high): &Span| {

@@ -39,6 +39,9 @@ pub(super) fn list(selector: &Selector) -> Result<Vec<DeviceListing>> {
             let found = seify::impls::Soapy::probe(args).map_err(cannot_list)?;
             Ok(found.iter().map(soapy_listing).collect())
         }
+        Selector::RtlTcp(_) => Err(Error::parameter(
+            "an rtl_tcp server cannot be listed: receive from it to see whether it answers",
+        )),
         Selector::Any(args) => {
             let mut found = list(&Selector::RtlSdr(args.clone()))?;
             found.extend(list(&Selector::HackRf(args.clone()))?);

@@ -24,6 +24,8 @@ pub(super) enum Selector {
     Any(Args),
     RtlSdr(Args),
     HackRf(Args),
+    /// The server's `HOST` or `HOST:PORT`.
+    RtlTcp(String),
     #[cfg(feature = "soapy")]
     Soapy(Args),
 }
@@ -31,6 +33,14 @@ pub(super) enum Selector {
 impl Selector {
     pub(super) fn parse(text: &str) -> Result<Self> {
         let mut args = pairs(text)?;
+        if let Some(address) = args.remove("rtl_tcp") {
+            return match args.iter().next() {
+                None => Ok(Self::RtlTcp(address)),
+                Some((key, _)) => Err(Error::parameter(format!(
+                    "rtl_tcp has no argument {key:?}: write rtl_tcp=HOST:PORT"
+                ))),
+            };
+        }
         let (driver, module) = (args.remove("driver"), args.remove("soapy_driver"));
         // gr-osmosdr's way to say that the driver is a SoapySDR module.
         if args.remove("soapy").is_some() {
@@ -48,6 +58,9 @@ impl Selector {
                 "the device names two drivers, {driver:?} and {module:?}: for the SoapySDR \
                  module, write driver=soapy"
             ))),
+            (_, None) if driver == "rtl_tcp" => Err(Error::parameter(
+                "rtl_tcp needs its server: write rtl_tcp=HOST:PORT",
+            )),
             (Ok(Driver::RtlSdr), None) => usb(args).map(Self::RtlSdr),
             (Ok(Driver::HackRf), None) => usb(args).map(Self::HackRf),
             _ => soapy(Some(driver), args),
@@ -72,10 +85,12 @@ fn pairs(text: &str) -> Result<Args> {
     };
     let items = text.split(',').map(str::trim);
     for (place, item) in items.filter(|item| !item.is_empty()).enumerate() {
-        let pair = item.split_once('=');
+        let url = item.strip_prefix("rtl_tcp://");
+        let server = url.map(|address| ("rtl_tcp", address.trim_end_matches('/')));
+        let pair = server.or(item.split_once('='));
         match pair.map(|(key, value)| (unquoted(key), unquoted(value))) {
             None if place == 0 => set("driver", item)?,
-            None | Some(("", _) | ("driver" | "soapy_driver", "")) => {
+            None | Some(("", _) | ("driver" | "soapy_driver" | "rtl_tcp", "")) => {
                 return Err(malformed(&format!("has a stray {item:?}")));
             }
             // gr-osmosdr's rtl=0 and hackrf=SERIAL.

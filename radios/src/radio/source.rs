@@ -6,11 +6,13 @@ use seify::Direction;
 
 use super::Tuning;
 use super::device::Radio;
+use super::limits::Limits;
 use super::mixer::{DcRemover, Mixer};
 use super::pump::{Piece, Pump};
 use super::receiver::Receiver;
 use super::selector::Selector;
 use super::tuning::Tuned;
+use crate::net::RtlTcp;
 
 /// The samples of a radio, with the wanted frequency at 0 Hz and no DC spike.
 ///
@@ -47,9 +49,22 @@ impl RadioSource {
     /// `driver=soapy,soapy_driver=…` or `rtl_tcp=HOST:PORT`. If empty, it means the only radio.
     pub fn open(args: &str, tuning: &Tuning) -> Result<Self> {
         tuning.check()?;
-        let radio = Radio::open(Selector::parse(args)?, Direction::Rx, tuning)?;
+        let radio = match Selector::parse(args)? {
+            Selector::RtlTcp(address) => return Self::rtl_tcp(&address, tuning),
+            selector => Radio::open(selector, Direction::Rx, tuning)?,
+        };
         let (tuned, name) = (radio.tune(tuning)?, radio.name.clone());
         Self::new(Receiver::start(radio, tuned.rate)?, name, tuned)
+    }
+
+    fn rtl_tcp(address: &str, tuning: &Tuning) -> Result<Self> {
+        let limits = Limits::rtl_tcp();
+        limits.check(tuning)?;
+        let rate = tuning.rate.round();
+        let centre = tuning.centre(rate, &limits)?;
+        let tuned = tuning.tuned(centre, rate)?;
+        let server = RtlTcp::connect(address, centre as u32, rate as u32, tuning.gain)?;
+        Self::new(server, format!("the rtl_tcp server at {address}"), tuned)
     }
 
     fn new(radio: impl Source<Item = Complex32>, name: String, tuned: Tuned) -> Result<Self> {
