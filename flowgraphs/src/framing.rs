@@ -6,7 +6,7 @@ use fecflow_blocks::framing::{
     Framer,
 };
 use fecflow_blocks::modem::{DifferentialDecoder, DifferentialEncoder};
-use fecflow_blocks::{BoxKernel, Kernel};
+use fecflow_blocks::{BoxKernel, Counters, Kernel, Output};
 
 use crate::profile::{Framing, FramingKind};
 use crate::{Error, Result};
@@ -16,13 +16,17 @@ use crate::{Error, Result};
 const LEAD_BYTES: usize = 48;
 const TRAIL_BYTES: usize = 16;
 
-pub(crate) fn framer(framing: &Framing) -> Result<BoxKernel<u8, u8>> {
+/// `spread_bits` is how far an interleaver spreads them. Its tail is mostly zeros, which fit any
+/// phase, so a receiver may leave it early for the next burst: it must hold only filler.
+pub(crate) fn framer(framing: &Framing, spread_bits: usize) -> Result<BoxKernel<u8, u8>> {
     refuse_foreign_options(framing)?;
     let framer = match framing.kind {
         FramingKind::Ccsds => CcsdsFramer::new(&ccsds_format(framing)?).boxed(),
-        FramingKind::Fecflow => Framer::new(&own_format(framing)?, LEAD_BYTES, TRAIL_BYTES)
-            .then(Unpack::new())
-            .boxed(),
+        FramingKind::Fecflow => {
+            let trail = TRAIL_BYTES + spread_bits.div_ceil(8);
+            let framer = Framer::new(&own_format(framing)?, LEAD_BYTES, trail);
+            framer.then(Unpack::new()).boxed()
+        }
         FramingKind::Ax25 | FramingKind::Ax25Plain => {
             let framer = Ax25Framer::new(is_scrambled(framing)?);
             match framing.frame_bytes {
@@ -95,4 +99,51 @@ fn is_scrambled(framing: &Framing) -> Result<bool> {
         ));
     }
     Ok(framing.kind == FramingKind::Ax25)
+}
+
+/// A framer that ends its transmission only if all of the payload has come.
+pub(crate) struct UnlessCut {
+    framer: BoxKernel<u8, u8>,
+    expected: u64,
+    taken: u64,
+}
+
+impl UnlessCut {
+    pub(crate) fn new(framer: BoxKernel<u8, u8>, expected: u64) -> Self {
+        Self {
+            framer,
+            expected,
+            taken: 0,
+        }
+    }
+}
+
+impl Kernel for UnlessCut {
+    type In = u8;
+    type Out = u8;
+
+    fn process(&mut self, input: &[u8], output: &mut Output<u8>) {
+        self.taken += input.len() as u64;
+        self.framer.process(input, output);
+    }
+
+    fn flush(&mut self, output: &mut Output<u8>) {
+        if std::mem::take(&mut self.taken) >= self.expected {
+            return self.framer.flush(output);
+        }
+        self.framer.end_segment(output);
+        self.framer.reset();
+    }
+
+    fn end_segment(&mut self, output: &mut Output<u8>) {
+        self.framer.end_segment(output);
+    }
+
+    fn delay(&self) -> usize {
+        self.framer.delay()
+    }
+
+    fn count(&self, counters: &mut Counters) {
+        self.framer.count(counters);
+    }
 }

@@ -46,6 +46,9 @@ impl Receiver {
         if let Some(carrier) = waveform.carrier {
             builder = builder.carrier(carrier);
         }
+        if let Some(search) = waveform.search {
+            builder = builder.search(search);
+        }
         builder.build()
     }
 

@@ -36,11 +36,20 @@ impl Transmitter {
             .build()?;
         let receiver = Receiver::new(profile, &Waveform::new(waveform.rate, waveform.baud))?;
         let pause = Spacer::new(receiver.delay_symbols());
+        let codec = LinkCodec::new(profile)?;
         Ok(Self {
-            framer: framing::framer(&profile.framing)?,
-            encoder: LinkCodec::new(profile)?.encoder()?.then(pause).boxed(),
+            framer: framing::framer(&profile.framing, codec.spread_bits())?,
+            encoder: codec.encoder()?.then(pause).boxed(),
             modulator,
         })
+    }
+
+    /// Leaves the end mark out if the payload ends before this many bytes, as when a run is
+    /// stopped. A receiver then knows that it has only a part.
+    #[must_use]
+    pub fn payload_bytes(mut self, bytes: u64) -> Self {
+        self.framer = framing::UnlessCut::new(self.framer, bytes).boxed();
+        self
     }
 
     /// The mean power of its samples, which never exceed 1 in magnitude.

@@ -93,7 +93,8 @@ impl SampleFormat {
         self.real
     }
 
-    pub(super) fn is_integer(self) -> bool {
+    /// Whether it stores integers, which clip at ±1.
+    pub fn is_integer(self) -> bool {
         self.scalar.letter() != 'f'
     }
 

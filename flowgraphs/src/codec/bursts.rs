@@ -35,15 +35,19 @@ impl BurstStages {
         self.parity.map_or(1.0, |(interval, _)| interval.rate())
     }
 
+    /// The symbols in the interleaver's tail.
+    pub(super) fn tail(&self) -> usize {
+        match &self.order {
+            Some(Order::Convolutional(order)) => order.delay(),
+            _ => 0,
+        }
+    }
+
     /// Whether they always add whole bytes, so that packing pads a stream as it would without them.
     pub(super) fn add_whole_bytes(&self) -> bool {
-        let tail = match &self.order {
-            None => 0,
-            Some(Order::Convolutional(order)) => order.delay(),
-            Some(_) => return false,
-        };
+        let pads = !matches!(self.order, None | Some(Order::Convolutional(_)));
         let columns = self.parity.map_or(0, |(interval, _)| interval.columns());
-        tail.is_multiple_of(8) && columns.is_multiple_of(8)
+        !pads && self.tail().is_multiple_of(8) && columns.is_multiple_of(8)
     }
 
     pub(super) fn after_encoder(&self, mut encoder: BoxKernel<u8, u8>) -> BoxKernel<u8, u8> {

@@ -57,6 +57,11 @@ impl LinkCodec {
         })
     }
 
+    /// The information bits that make up the interleaver's tail.
+    pub(crate) fn spread_bits(&self) -> usize {
+        (self.codec.bursts.tail() as f64 * self.codec.code.rate()).ceil() as usize
+    }
+
     pub(crate) fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
         let encoder = self.codec.encoder()?;
         Ok(match &self.markers {

@@ -39,6 +39,7 @@ pub struct DemodulatorBuilder {
     rate_hz: f64,
     baud_hz: f64,
     carrier_hz: Option<f64>,
+    search_hz: Option<f64>,
     rolloff: f64,
     real_input: bool,
 }
@@ -48,6 +49,13 @@ impl DemodulatorBuilder {
     /// band is searched, and the strongest signal is taken.
     pub fn carrier(mut self, hz: f64) -> Self {
         self.carrier_hz = Some(hz);
+        self
+    }
+
+    /// Searches this far to each side of the [`carrier`](Self::carrier), or else of the band's
+    /// centre, and at least 1.5 bauds.
+    pub fn search(mut self, hz: f64) -> Self {
+        self.search_hz = Some(hz);
         self
     }
 
@@ -98,6 +106,11 @@ impl DemodulatorBuilder {
         if let Some(hz) = self.carrier_hz.filter(|hz| !(-edge..=edge).contains(hz)) {
             return Err(Error::parameter(format!(
                 "a carrier of {hz} Hz lies outside the sampled band: give its offset from the centre, within ±{edge} Hz"
+            )));
+        }
+        if let Some(hz) = self.search_hz.filter(|hz| hz.is_nan() || *hz < 0.0) {
+            return Err(Error::parameter(format!(
+                "the search must reach 0 Hz or more to each side, not {hz}"
             )));
         }
         let level = simd::level();
@@ -169,6 +182,7 @@ impl Demodulator {
             rate_hz,
             baud_hz,
             carrier_hz: None,
+            search_hz: None,
             rolloff: 0.35,
             real_input: false,
         }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use fearless_simd::{Level, dispatch};
+use statrs::function::erf::erfc;
 
 use super::clock::{Clock, Instants};
 use super::line::{Expected, LineTracker, levels};
@@ -258,8 +259,9 @@ impl Receiver {
             .clock
             .is_some_and(|known| (known - self.clock.offset).abs() * length < 0.5);
         let continues = guess.continues && same_clock && span.start < 256.0;
+        let changes = changes as f32 / soft.len() as f32;
         let locked =
-            changes as usize > soft.len() / 64 && self.clock.is_seen(&span, coherence, continues);
+            changes > fewest_changes(coherence) && self.clock.is_seen(&span, coherence, continues);
 
         let (slope, mut curve) = fit_parabola(&self.carrier.phase[inner.clone()]);
         let step = length / cells.len() as f64;
@@ -286,7 +288,7 @@ impl Receiver {
             amplitude: (coherence * power / counted).sqrt(),
             continues: continues && locked,
             is_fresh: true,
-            is_varied: (0.3..0.7).contains(&(changes as f32 / soft.len() as f32)),
+            is_varied: (0.3..0.7).contains(&changes),
         };
         let off_tune = shift.abs() + chirp.abs() * length / 2.0 > 3e-4;
         let off_focus = length < 0.6 * (focus.end - focus.start);
@@ -345,6 +347,13 @@ impl Receiver {
             *soft = soft.map(|soft| (soft * gain).clamp(-SOFT_LIMIT, SOFT_LIMIT));
         }
     }
+}
+
+/// The share of symbols that must differ from the one before. Noise changes the sign of a bare
+/// carrier too, and a signal beside it lends it a clock.
+fn fewest_changes(coherence: f32) -> f32 {
+    let wrong = 0.5 * erfc(f64::from(coherence / (1.0 - coherence)).sqrt()) as f32;
+    (1.0 / 64.0 + 3.0 * wrong * (1.0 - wrong)).min(0.3)
 }
 
 /// The shortest window in which the carrier line of a signal this strong stands 10 dB above the

@@ -28,7 +28,7 @@ const REVIEW_EVERY: u64 = 32;
 /// Windows for which a weak lock may still give way to any stronger signal, whose harmonic it may be.
 const PROBATION: u64 = 4;
 
-/// How far from a given carrier, or from the last lock, the search goes; in cycles per symbol.
+/// How far from a given carrier, or from the last lock, the search goes at least; in cycles per symbol.
 const HINT_REACH: f64 = 1.5;
 
 /// How near to 0 Hz and to half the rate a real signal's carrier may be. There its own mirror image
@@ -61,7 +61,8 @@ pub(super) struct Planner {
     survey: Survey,
     search: Search,
     region: Region,
-    hint: Option<f64>,
+    /// Where the search is centred, and how far it goes.
+    hint: Option<(f64, f64)>,
     /// The signal that was last followed.
     guess: Guess,
     /// Windows for which it has been locked.
@@ -79,9 +80,10 @@ impl Planner {
     pub(super) fn new(level: Level, settings: &DemodulatorBuilder) -> Self {
         let samples_per_symbol = settings.rate_hz / settings.baud_hz;
         let real = settings.real_input;
-        let hint = settings
-            .carrier_hz
-            .map(|hz| if real { hz.abs() } else { hz } / settings.baud_hz);
+        let middle = if real { settings.rate_hz / 4.0 } else { 0.0 };
+        let centre = settings.carrier_hz.or(settings.search_hz.map(|_| middle));
+        let reach = HINT_REACH.max(settings.search_hz.unwrap_or(0.0) / settings.baud_hz);
+        let hint = centre.map(|hz| (if real { hz.abs() } else { hz } / settings.baud_hz, reach));
         let mut planner = Self {
             receiver: Receiver::new(
                 level,
@@ -118,7 +120,7 @@ impl Planner {
             coherence: 0.3,
             ..Guess::default()
         };
-        self.guess.tuning.carrier = self.hint.unwrap_or(middle);
+        self.guess.tuning.carrier = self.hint.map_or(middle, |(centre, _)| centre);
         self.age = 0;
     }
 
@@ -146,7 +148,7 @@ impl Planner {
 
         let near = self
             .hint
-            .map(|hint| ([hint, known.tuning.carrier], HINT_REACH));
+            .map(|(centre, reach)| ([centre, known.tuning.carrier], reach));
         let mut failures = 0;
         while failures < MAX_FAILURES && self.kept + 2 <= MAX_PASSES {
             let Some(gap) = self.longest_gap(core) else {

@@ -132,3 +132,25 @@ fn a_steady_tone_anywhere() {
     }
     assert_eq!(faults, []);
 }
+
+#[test]
+fn a_tone_is_not_taken_for_the_weak_signal_beside_it() {
+    let mut faults = Vec::new();
+    for (carrier, seed) in [0.05, 0.07, 0.1, 0.2].into_iter().zip(1..) {
+        let (esn0_db, sent) = (0.0, symbols(6000, seed));
+        let scene = Scene {
+            carrier,
+            esn0_db,
+            seed,
+            ..USUAL
+        };
+        let clean = scene.signal(&sent);
+        for size in [1.4, 1.8, 2.1, 2.4] {
+            let soft = scene.receive(&clean.iter().map(|x| x + size).collect::<Vec<_>>());
+            if slipped_blocks(&products(&sent[12..], &soft, 0..200)) > 0 {
+                faults.push((carrier, size));
+            }
+        }
+    }
+    assert_eq!(faults, []);
+}
