@@ -4,10 +4,15 @@ mod ber;
 mod bursts;
 mod ccsds;
 mod codec;
+mod damage;
 mod decoders;
 mod failures;
 mod link;
+#[cfg(unix)]
+mod live;
 mod profiles;
+#[cfg(feature = "soapy")]
+mod radio;
 mod recordings;
 mod soft;
 mod support;

@@ -1,8 +1,10 @@
 //! Runs the binary in a folder of its own.
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Output, Stdio};
 
+use fecflow_blocks::Complex32;
+use fecflow_blocks::io::SampleFormat;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::Value;
@@ -26,6 +28,19 @@ pub(crate) fn in_checkout(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
 }
 
+/// Does to `child` what Ctrl-C would.
+pub(crate) fn interrupt(child: &Child) {
+    let mut kill = Command::new("sh");
+    kill.args(["-c", &format!("kill -INT {}", child.id())]);
+    assert!(kill.status().unwrap().success());
+}
+
+/// A TCP port on loopback that was free a moment ago.
+pub(crate) fn free_port() -> u16 {
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    listener.local_addr().unwrap().port()
+}
+
 /// How a command ended.
 pub(crate) struct Run {
     pub(crate) status: i32,
@@ -35,7 +50,15 @@ pub(crate) struct Run {
 
 impl Run {
     pub(crate) fn of(mut command: Command) -> Self {
-        let output = command.output().expect("the command starts");
+        Self::from(command.output().expect("the command starts"))
+    }
+
+    /// Closes the child's input, and waits for it.
+    pub(crate) fn wait(child: Child) -> Self {
+        Self::from(child.wait_with_output().unwrap())
+    }
+
+    fn from(output: Output) -> Self {
         Self {
             status: output.status.code().expect("no signal ends the command"),
             stdout: output.stdout,
@@ -77,6 +100,18 @@ impl Folder {
 
     pub(crate) fn read(&self, name: &str) -> Vec<u8> {
         std::fs::read(self.path(name)).unwrap()
+    }
+
+    pub(crate) fn samples(&self, name: &str) -> Vec<Complex32> {
+        let mut samples = Vec::new();
+        SampleFormat::CF32.decode(&self.read(name), &mut samples);
+        samples
+    }
+
+    pub(crate) fn write_samples(&self, name: &str, samples: &[Complex32]) {
+        let mut stored = Vec::new();
+        SampleFormat::CF32.encode(samples, &mut stored);
+        self.write(name, stored);
     }
 
     pub(crate) fn json(&self, name: &str) -> Value {

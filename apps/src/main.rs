@@ -3,9 +3,12 @@
 
 mod args;
 mod commands;
+mod interrupt;
 mod outcome;
 mod progress;
+mod prompt;
 mod session;
+mod status;
 mod summary;
 
 use std::process::ExitCode;

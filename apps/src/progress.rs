@@ -4,17 +4,20 @@ use std::collections::HashSet;
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use fecflow_blocks::Event;
 use fecflow_blocks::runtime::Monitor;
-use fecflow_blocks::{Counters, Event};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::args::Timing;
 use crate::outcome::tell;
+use crate::status::Status;
 use crate::summary;
 
 const REFRESH: Duration = Duration::from_millis(200);
+/// Where standard error is a log, a stream's status goes there as a line, this often.
+const LOG_INTERVAL: Duration = Duration::from_secs(10);
 const MOST_WARNINGS: usize = 100;
 
 /// What a run's progress is measured by.
@@ -49,7 +52,7 @@ impl Goal {
 /// A bar if the total is known, and else a spinner. It draws only on a terminal.
 pub(crate) fn bar(total: Option<u64>) -> ProgressBar {
     let (bar, template) = match total {
-        Some(total) => (ProgressBar::new(total), "{bar:16} {percent:>3}% {wide_msg}"),
+        Some(total) => (ProgressBar::new(total), "{bar:10} {percent:>3}% {wide_msg}"),
         None => (ProgressBar::new_spinner(), "{spinner} {elapsed} {wide_msg}"),
     };
     bar.with_style(ProgressStyle::with_template(template).expect("the templates are valid"))
@@ -63,17 +66,24 @@ pub(crate) struct Progress {
 impl Progress {
     pub(crate) fn start(monitor: &Monitor, goal: Goal) -> Self {
         let bar = bar(goal.total);
-        let estimate = Arc::new(Mutex::new(String::new()));
-        monitor.on_event(listener(bar.clone(), estimate.clone(), goal.timing));
+        let status = Arc::new(Mutex::new(Status::default()));
+        monitor.on_event(listener(bar.clone(), status.clone()));
 
         let (done, finished) = channel();
         let monitor = monitor.clone();
         let thread = std::thread::spawn(move || {
+            let mut logged = Instant::now();
             while finished.recv_timeout(REFRESH) == Err(RecvTimeoutError::Timeout) {
                 let counters = monitor.counters();
-                let estimate = estimate.lock().unwrap_or_else(PoisonError::into_inner);
+                let status = *status.lock().unwrap_or_else(PoisonError::into_inner);
+                let line = status.line(goal.timing.as_ref(), &counters);
+                let is_logged = bar.is_hidden() && goal.total.is_none() && !line.is_empty();
+                if is_logged && logged.elapsed() >= LOG_INTERVAL {
+                    logged = Instant::now();
+                    summary::row("status", &line);
+                }
                 bar.set_position(counters.count(goal.counter).unwrap_or(0));
-                bar.set_message(format!("{estimate}{}", totals(&counters)));
+                bar.set_message(line);
             }
             bar.finish_and_clear();
         });
@@ -87,43 +97,15 @@ impl Progress {
     }
 }
 
-fn listener(
-    bar: ProgressBar,
-    estimate: Arc<Mutex<String>>,
-    timing: Option<Timing>,
-) -> impl FnMut(&Event) + Send {
+fn listener(bar: ProgressBar, status: Arc<Mutex<Status>>) -> impl FnMut(&Event) + Send {
     let mut warned = HashSet::new();
-    move |event| match (event, &timing) {
-        (Event::Warning(text), _)
-            if warned.len() < MOST_WARNINGS && warned.insert(text.clone()) =>
-        {
+    move |event| match event {
+        Event::Warning(text) if warned.len() < MOST_WARNINGS && warned.insert(text.clone()) => {
             bar.suspend(|| tell(format!("warning: {text}")));
         }
-        (
-            Event::Estimate {
-                locked,
-                esn0_db,
-                carrier,
-                ..
-            },
-            Some(timing),
-        ) if !bar.is_hidden() => {
-            let carrier = summary::frequency(carrier * timing.waveform.rate, timing);
-            *estimate.lock().unwrap_or_else(PoisonError::into_inner) = match locked {
-                true => format!("lock  {esn0_db:.1} dB  {carrier}"),
-                false => "searching".into(),
-            };
-        }
-        _ => {}
+        _ => status
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .note(event),
     }
-}
-
-fn totals(counters: &Counters) -> String {
-    let shown = [
-        ("frames_ok", "frames"),
-        ("frames_lost", "lost"),
-        ("corrected_bits", "corrected"),
-    ];
-    let show = |(key, label)| Some(format!("  {label} {}", counters.count(key)?));
-    shown.into_iter().filter_map(show).collect()
 }

@@ -8,11 +8,9 @@ use fecflow_blocks::runtime::Monitor;
 use fecflow_flowgraphs::{Recorder, Report};
 use futuresdr::runtime::Flowgraph;
 
-use crate::outcome::{Failure, Outcome, tell};
+use crate::interrupt::on_interrupt;
+use crate::outcome::{Failure, Outcome};
 use crate::progress::{Goal, Progress};
-
-/// What a shell reports for a process that Ctrl-C killed.
-const INTERRUPTED_STATUS: i32 = 130;
 
 pub(crate) struct Session {
     monitor: Monitor,
@@ -46,6 +44,14 @@ impl Session {
 
         let mut report = recorder.report();
         report.error = result.as_ref().err().map(ToString::to_string);
+        let read = report.counters.count(goal.counter).unwrap_or(0);
+        if let Some(total) = goal.total.filter(|total| read < *total)
+            && self.monitor.is_stopped()
+        {
+            let share = read as f64 / total as f64 * 100.0;
+            let text = format!("interrupted after {:.0}% of the input", share.floor());
+            report.error.get_or_insert(text);
+        }
         let written = self.report_file.as_mut().map(|file| {
             file.write(report.to_json().as_bytes())?;
             file.finish()
@@ -53,23 +59,6 @@ impl Session {
         result?;
         written.transpose()?;
         Ok(report)
-    }
-}
-
-/// Calls `stop` at the first Ctrl-C or termination signal, and exits at the second.
-pub(crate) fn on_interrupt(stop: impl Fn() + Send + 'static) {
-    let mut again = false;
-    let handler = move || {
-        if std::mem::replace(&mut again, true) {
-            std::process::exit(INTERRUPTED_STATUS);
-        }
-        stop();
-        tell("\nstopping; press Ctrl-C again to drop what is still on its way");
-    };
-    if let Err(error) = ctrlc::set_handler(handler) {
-        tell(format!(
-            "warning: Ctrl-C will not end the run cleanly: {error}"
-        ));
     }
 }
 

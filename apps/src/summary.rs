@@ -120,6 +120,15 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
         );
     }
     lost_ranges(report);
+    listing(
+        report,
+        "stream",
+        &[
+            ("overflows", "overflows"),
+            ("underflows", "underflows"),
+            ("timeouts", "time-outs"),
+        ],
+    );
     for (key, label) in [
         ("bad_samples", "not finite"),
         ("clipped_samples", "clipped"),

@@ -5,13 +5,17 @@ mod impairments;
 pub(crate) mod list;
 pub(crate) mod number;
 mod payload;
+mod place;
 mod profile;
+mod radio;
 mod signal;
 mod sync;
 
 pub(crate) use code::CodeArgs;
 pub(crate) use impairments::ImpairmentArgs;
 pub(crate) use payload::PayloadArgs;
+pub(crate) use place::{BoxSink, BoxSource, Items, Place, Signal};
 pub(crate) use profile::{ProfileArgs, profile_file};
+pub(crate) use radio::RadioArgs;
 pub(crate) use signal::{SignalArgs, Timing};
 pub(crate) use sync::SyncArgs;

@@ -1,20 +1,20 @@
 //! Where received payload goes.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 use fecflow_blocks::io::{HexSink, PayloadSink, RawSink};
 use fecflow_flowgraphs::graphs::Sinks;
 
-use super::number;
+use super::{Place, number};
 use crate::outcome::Outcome;
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
 pub(crate) struct PayloadArgs {
     /// Where the payload goes; in a file, a lost frame leaves zeros at its place
-    #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
+    #[arg(short, long, value_name = "FILE", value_parser = Place::parser())]
+    output: Option<Place>,
     /// Write each verified frame as one line of hex, without its check bytes
     #[arg(long, value_name = "HEX")]
     frames: Option<PathBuf>,
@@ -25,22 +25,26 @@ pub(crate) struct PayloadArgs {
 
 impl PayloadArgs {
     /// Sends the payload to standard output, if nothing else is asked for.
-    pub(crate) fn or_standard_output(mut self) -> Self {
+    pub(crate) fn or_standard_output(&mut self) {
         if self.frames.is_none() {
-            self.output.get_or_insert_with(|| Path::new("-").into());
+            self.output.get_or_insert_with(Place::standard);
         }
-        self
     }
 
     pub(crate) fn files(&self) -> Vec<PathBuf> {
-        self.output.iter().chain(&self.frames).cloned().collect()
+        let output = self.output.iter().flat_map(Place::files);
+        output.chain(self.frames.clone()).collect()
     }
 
     pub(crate) fn sinks(&self) -> Outcome<Sinks<u8>> {
         let mut sinks: Sinks<u8> = Vec::new();
-        if let Some(path) = &self.output {
-            let sink = PayloadSink::new(RawSink::create(path)?, self.max_gap);
-            sinks.push(Box::new(sink));
+        match &self.output {
+            Some(Place::File(path)) => {
+                let sink = PayloadSink::new(RawSink::create(path)?, self.max_gap);
+                sinks.push(Box::new(sink));
+            }
+            Some(address) => sinks.push(address.create()?),
+            None => {}
         }
         if let Some(path) = &self.frames {
             sinks.push(Box::new(HexSink::create(path)?));

@@ -15,13 +15,16 @@ pub(crate) struct SignalArgs {
     pub(crate) rate: Option<f64>,
     /// Symbols per second
     #[arg(long, value_name = "HZ", value_parser = number::positive)]
-    baud: Option<f64>,
+    pub(crate) baud: Option<f64>,
     /// Samples per symbol, from 2 up; fractions are fine
     #[arg(long, value_name = "N", value_parser = number::positive)]
     sps: Option<f64>,
     /// The signal's centre within the samples; without it, a receiver searches
     #[arg(long, value_name = "HZ", value_parser = number::real, allow_hyphen_values = true)]
     carrier: Option<f64>,
+    /// How far to each side of --carrier, or of the centre, a receiver searches
+    #[arg(long, value_name = "HZ", value_parser = number::positive)]
+    search: Option<f64>,
     /// The samples' type, where the file does not tell: cf32, cs16, cs8, cu8 or any SigMF datatype
     #[arg(long)]
     pub(crate) format: Option<SampleFormat>,
@@ -63,12 +66,14 @@ impl SignalArgs {
         };
         waveform.real = file.real;
         waveform.carrier = self.carrier;
+        waveform.search = self.search;
         let timing = Timing {
             waveform,
             in_hertz: rate.is_some(),
             assumed: known_sps.is_none(),
         };
         timing.require_hertz("--carrier", self.carrier.unwrap_or(0.0))?;
+        timing.require_hertz("--search", self.search.unwrap_or(0.0))?;
         Ok(timing)
     }
 }
@@ -89,6 +94,15 @@ impl Timing {
         info.baud = self.in_hertz.then_some(self.waveform.baud);
         info.samples_per_symbol = Some(self.waveform.samples_per_symbol());
         info.real = self.waveform.real;
+        info
+    }
+
+    /// Like [`describe`](Self::describe), for a signal that we did not make: a guess is left out.
+    pub(crate) fn describe_known(&self) -> SignalInfo {
+        let mut info = self.describe();
+        if self.assumed {
+            (info.baud, info.samples_per_symbol) = (None, None);
+        }
         info
     }
 }

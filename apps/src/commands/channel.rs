@@ -1,17 +1,15 @@
 //! `fecflow channel`.
 
-use std::path::PathBuf;
-
 use clap::Args;
 use fecflow_blocks::Kernel;
 use fecflow_blocks::channel::{Gain, Gauged};
-use fecflow_blocks::io::{SampleFormat, SignalSink, SignalSource};
+use fecflow_blocks::io::SampleFormat;
 use fecflow_flowgraphs::{Impairments, graphs};
 
-use crate::args::{ImpairmentArgs, ProfileArgs, SignalArgs};
+use crate::args::{ImpairmentArgs, Place, ProfileArgs, SignalArgs};
 use crate::outcome::{Outcome, usage};
 use crate::progress::Goal;
-use crate::session::Session;
+use crate::session::{Session, verdict};
 use crate::summary;
 
 /// Add noise, offsets and bursts to a signal
@@ -23,12 +21,12 @@ use crate::summary;
     after_help = "Example:\n  fecflow channel clean.cf32 -o noisy.cf32 --esn0 7 --carrier-offset 10% --clock-offset 100"
 )]
 pub(crate) struct Channel {
-    /// Raw samples, WAV or SigMF
-    #[arg(value_name = "SIGNAL")]
-    input: PathBuf,
+    /// Raw samples, WAV or SigMF, or an address such as zmq+sub://HOST:PORT
+    #[arg(value_name = "SIGNAL", value_parser = Place::parser())]
+    input: Place,
     /// The impaired signal
-    #[arg(short, long, value_name = "SIGNAL", default_value = "-")]
-    output: PathBuf,
+    #[arg(short, long, value_name = "SIGNAL", default_value = "-", value_parser = Place::parser())]
+    output: Place,
     /// The output's sample type; by default, what its name tells, or else --format
     #[arg(long, value_name = "FORMAT")]
     output_format: Option<SampleFormat>,
@@ -42,26 +40,27 @@ pub(crate) struct Channel {
 
 impl Channel {
     pub(crate) fn run(self) -> Outcome {
-        let source = SignalSource::open(&self.input, self.signal.format)?;
-        let heard = source.info().clone();
+        let signal = self.input.open_signal(self.signal.format)?;
+        let heard = signal.info;
         let (profile, _) = self.profile.load(heard.profile.as_deref())?;
         let timing = self.signal.timing(&heard, &profile)?;
         let impairments = self.impairments.over(Impairments::default(), &timing)?;
 
-        let inputs = [source.paths(), &self.profile.files()].concat();
-        let session = Session::new(&inputs, &SignalSink::paths_for(&self.output), None)?;
-        let mut info = timing.describe();
-        if timing.assumed {
-            (info.baud, info.samples_per_symbol) = (None, None);
-        }
+        let inputs = [signal.files, self.profile.files()].concat();
+        let session = Session::new(&inputs, &self.output.signal_files(), None)?;
+        let mut info = timing.describe_known();
         (info.profile, info.frequency) = (heard.profile, heard.frequency);
-        let unnamed = SampleFormat::from_path(&self.output).is_none();
+        let unnamed = self
+            .output
+            .file()
+            .and_then(SampleFormat::from_path)
+            .is_none();
         let format = self
             .output_format
             .or(self.signal.format.filter(|_| unnamed));
-        let sink = SignalSink::create(&self.output, format, &info)?;
+        let (sink, is_integer) = self.output.create_signal(format, &info)?;
 
-        let source = Gauged::new(source)?;
+        let source = Gauged::new(signal.source)?;
         let Some(power) = source
             .power()
             .or(impairments.esn0_db.is_none().then_some(1.0))
@@ -69,7 +68,7 @@ impl Channel {
             return usage("the input is silent, so --esn0 has no signal to refer to");
         };
         let channel = impairments.channel(&timing.waveform, power)?;
-        let gain = match sink.is_integer() {
+        let gain = match is_integer {
             true => impairments.peak(&timing.waveform, power).recip(),
             false => 1.0,
         };
@@ -79,6 +78,6 @@ impl Channel {
         summary::waveform(&timing);
         summary::results(&report, None);
         summary::speed(&report, "samples_written", "samples");
-        Ok(())
+        verdict(&report)
     }
 }

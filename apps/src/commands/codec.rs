@@ -1,14 +1,15 @@
 //! `fecflow encode` and `fecflow decode`.
 
+use std::convert::identity;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use fecflow_blocks::bits::{Pack, Unpack};
-use fecflow_blocks::io::{RawItem, RawSink, RawSource};
+use fecflow_blocks::io::{RawItem, RawSource};
 use fecflow_blocks::{BoxKernel, Kernel, Symbol};
 use fecflow_flowgraphs::{Codec, graphs};
 
-use crate::args::{CodeArgs, SyncArgs};
+use crate::args::{CodeArgs, Items, Place, SyncArgs, profile_file};
 use crate::outcome::Outcome;
 use crate::progress::Goal;
 use crate::session::{Session, verdict};
@@ -17,38 +18,37 @@ use crate::summary;
 #[derive(Args)]
 struct Streams {
     /// Bits, one to a byte unless --packed
-    #[arg(value_name = "IN")]
-    input: PathBuf,
+    #[arg(value_name = "IN", value_parser = Place::parser())]
+    input: Place,
     /// Bits, one to a byte unless --packed
-    #[arg(short, long, value_name = "OUT", default_value = "-")]
-    output: PathBuf,
+    #[arg(short, long, value_name = "OUT", default_value = "-", value_parser = Place::parser())]
+    output: Place,
     /// Bits come and go eight to a byte, the first on top
     #[arg(long)]
     packed: bool,
 }
 
 impl Streams {
-    fn open_bits(&self) -> Outcome<RawSource<u8>> {
-        let source = RawSource::<u8>::open(&self.input)?;
-        Ok(if self.packed { source } else { source.bits() })
+    fn open_bits(&self) -> Outcome<Items<u8>> {
+        self.input.open(if self.packed {
+            identity
+        } else {
+            RawSource::bits
+        })
     }
 
     fn run<T: RawItem>(
         &self,
-        source: RawSource<T>,
+        input: Items<T>,
         kernel: BoxKernel<T, u8>,
         code: &CodeArgs,
         report: Option<&Path>,
     ) -> Outcome {
-        let mut inputs = vec![self.input.clone()];
-        inputs.extend(
-            code.profile
-                .clone()
-                .filter(|path| path.extension().is_some()),
-        );
-        let session = Session::new(&inputs, std::slice::from_ref(&self.output), report)?;
-        let goal = Goal::items(source.items());
-        let graph = graphs::filter(source, kernel, RawSink::create(&self.output)?)?;
+        let mut inputs = self.input.files();
+        inputs.extend(code.profile.as_deref().and_then(profile_file));
+        let session = Session::new(&inputs, &self.output.files(), report)?;
+        let goal = Goal::items(input.count);
+        let graph = graphs::filter(input.source, kernel, self.output.create()?)?;
         let report = session.run(graph, goal)?;
         summary::results(&report, None);
         summary::speed(
@@ -131,8 +131,8 @@ impl Decode {
         let codec = Codec::new(&profile)?;
         let input = &self.streams.input;
         match self.soft {
-            Some(Soft::F32) => self.decode(RawSource::<f32>::open(input)?, self.decoder(&codec)?),
-            Some(Soft::I8) => self.decode(RawSource::<i8>::open(input)?, self.decoder(&codec)?),
+            Some(Soft::F32) => self.decode(input.open::<f32>(identity)?, self.decoder(&codec)?),
+            Some(Soft::I8) => self.decode(input.open::<i8>(identity)?, self.decoder(&codec)?),
             None => {
                 let decoder = match (self.streams.packed, self.sync) {
                     (true, false) => codec.packed_decoder()?,
@@ -156,8 +156,8 @@ impl Decode {
         })
     }
 
-    fn decode<T: RawItem>(&self, source: RawSource<T>, decoder: BoxKernel<T, u8>) -> Outcome {
+    fn decode<T: RawItem>(&self, input: Items<T>, decoder: BoxKernel<T, u8>) -> Outcome {
         self.streams
-            .run(source, decoder, &self.code, self.report.as_deref())
+            .run(input, decoder, &self.code, self.report.as_deref())
     }
 }

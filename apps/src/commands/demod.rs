@@ -3,10 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use fecflow_blocks::io::{RawSink, SignalSource};
 use fecflow_flowgraphs::{Receiver, graphs};
 
-use crate::args::{ProfileArgs, SignalArgs};
+use crate::args::{Place, ProfileArgs, SignalArgs};
 use crate::outcome::Outcome;
 use crate::progress::Goal;
 use crate::session::{Session, verdict};
@@ -16,12 +15,12 @@ use crate::summary;
 #[derive(Args)]
 #[command(after_help = "Example:\n  fecflow demod pass.wav --baud 1200 -o pass.f32")]
 pub(crate) struct Demod {
-    /// Raw samples, WAV or SigMF
-    #[arg(value_name = "SIGNAL")]
-    input: PathBuf,
+    /// Raw samples, WAV or SigMF, or an address such as zmq+sub://HOST:PORT
+    #[arg(value_name = "SIGNAL", value_parser = Place::parser())]
+    input: Place,
     /// The symbols
-    #[arg(short, long, value_name = "SOFT", default_value = "-")]
-    output: PathBuf,
+    #[arg(short, long, value_name = "SOFT", default_value = "-", value_parser = Place::parser())]
+    output: Place,
     /// Write the counters and measurements as JSON
     #[arg(long, value_name = "FILE.json")]
     report: Option<PathBuf>,
@@ -33,16 +32,15 @@ pub(crate) struct Demod {
 
 impl Demod {
     pub(crate) fn run(self) -> Outcome {
-        let source = SignalSource::open(&self.input, self.signal.format)?;
-        let (profile, _) = self.profile.load(source.info().profile.as_deref())?;
-        let timing = self.signal.timing(source.info(), &profile)?;
+        let signal = self.input.open_signal(self.signal.format)?;
+        let (profile, _) = self.profile.load(signal.info.profile.as_deref())?;
+        let timing = self.signal.timing(&signal.info, &profile)?;
         let demodulator = Receiver::demodulator(&profile, &timing.waveform)?;
 
-        let inputs = [source.paths(), &self.profile.files()].concat();
-        let outputs = std::slice::from_ref(&self.output);
-        let session = Session::new(&inputs, outputs, self.report.as_deref())?;
-        let goal = Goal::samples(source.info().samples, timing);
-        let graph = graphs::filter(source, demodulator, RawSink::create(&self.output)?)?;
+        let inputs = [signal.files, self.profile.files()].concat();
+        let session = Session::new(&inputs, &self.output.files(), self.report.as_deref())?;
+        let goal = Goal::samples(signal.info.samples, timing);
+        let graph = graphs::filter(signal.source, demodulator, self.output.create()?)?;
         let report = session.run(graph, goal)?;
 
         summary::waveform(&timing);

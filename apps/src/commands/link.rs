@@ -3,11 +3,10 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use fecflow_blocks::Source;
-use fecflow_blocks::io::{MemorySource, RawSource, SignalInfo};
+use fecflow_blocks::io::{MemorySource, SignalInfo};
 use fecflow_flowgraphs::{Impairments, Receiver, Transmitter, graphs};
 
-use crate::args::{ImpairmentArgs, PayloadArgs, ProfileArgs, SignalArgs};
+use crate::args::{ImpairmentArgs, Items, PayloadArgs, Place, ProfileArgs, SignalArgs};
 use crate::outcome::Outcome;
 use crate::progress::Goal;
 use crate::session::{Session, verdict};
@@ -25,7 +24,8 @@ const BUILT_IN_LINES: usize = 4000;
 )]
 pub(crate) struct Link {
     /// The payload; by default, 200 kB of text
-    file: Option<PathBuf>,
+    #[arg(value_parser = Place::parser())]
+    file: Option<Place>,
     #[command(flatten)]
     payload: PayloadArgs,
     /// Write the counters and measurements as JSON
@@ -56,12 +56,14 @@ impl Link {
         searching.carrier = None;
         let receiver = Receiver::new(&profile, &searching)?;
 
-        let (source, bytes) = self.source()?;
-        let inputs = [self.profile.files(), self.file.into_iter().collect()].concat();
+        let Items { source, count } = self.payload()?;
+        let transmitter = transmitter.payload_bytes(count.unwrap_or(0));
+        let mut inputs = self.profile.files();
+        inputs.extend(self.file.iter().flat_map(Place::files));
         let session = Session::new(&inputs, &self.payload.files(), self.report.as_deref())?;
         let sinks = self.payload.sinks()?;
         let graph = graphs::link(source, transmitter, channel, Vec::new(), receiver, sinks)?;
-        let mut goal = Goal::items(bytes);
+        let mut goal = Goal::items(count);
         goal.timing = Some(timing);
         let report = session.run(graph, goal)?;
 
@@ -72,15 +74,15 @@ impl Link {
         verdict(&report)
     }
 
-    fn source(&self) -> Outcome<(Box<dyn Source<Item = u8>>, Option<u64>)> {
-        if let Some(path) = &self.file {
-            let source = RawSource::<u8>::open(path)?.with_breaks();
-            let bytes = source.items();
-            return Ok((Box::new(source), bytes));
+    fn payload(&self) -> Outcome<Items<u8>> {
+        if let Some(place) = &self.file {
+            return place.open_payload();
         }
         let line = |n| format!("{n:04} the quick brown fox jumps over the lazy dog.\n");
         let text: String = (0..BUILT_IN_LINES).map(line).collect();
-        let bytes = text.len() as u64;
-        Ok((Box::new(MemorySource::new(text.into_bytes())), Some(bytes)))
+        Ok(Items {
+            count: Some(text.len() as u64),
+            source: Box::new(MemorySource::new(text.into_bytes())),
+        })
     }
 }

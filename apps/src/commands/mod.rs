@@ -5,6 +5,7 @@ mod channel;
 mod codec;
 mod demod;
 mod design;
+mod devices;
 mod link;
 mod list;
 mod rx;
@@ -38,6 +39,7 @@ enum Command {
     Ber(ber::Ber),
     Design(design::Design),
     List(list::List),
+    Devices(devices::Devices),
 }
 
 impl Cli {
@@ -53,6 +55,7 @@ impl Cli {
             Command::Ber(command) => command.run(),
             Command::Design(command) => command.run(),
             Command::List(command) => command.run(),
+            Command::Devices(command) => command.run(),
         }
     }
 }

@@ -1,57 +1,135 @@
 //! `fecflow rx`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use fecflow_blocks::io::SignalSource;
-use fecflow_flowgraphs::{Receiver, graphs};
+use fecflow_blocks::Complex32;
+use fecflow_blocks::io::SignalSink;
+use fecflow_flowgraphs::graphs::Sinks;
+use fecflow_flowgraphs::{Profile, Receiver, graphs};
+use fecflow_radios::RadioSource;
 
-use crate::args::{PayloadArgs, ProfileArgs, SignalArgs};
-use crate::outcome::Outcome;
+use crate::args::{PayloadArgs, Place, ProfileArgs, RadioArgs, Signal, SignalArgs, Timing};
+use crate::outcome::{Outcome, usage};
 use crate::progress::Goal;
 use crate::session::{Session, verdict};
 use crate::summary;
+
+/// How far from its frequency a signal is sought on a radio: a cheap crystal's error, and the
+/// Doppler shift of a low orbit.
+const SEARCH_PPM: f64 = 75.0;
 
 /// Turn a signal into bytes
 ///
 /// With neither -o nor --frames, the payload goes to standard output.
 #[derive(Args)]
-#[command(
-    after_help = "Example:\n  fecflow rx pass.wav --profile ax25 --baud 9600 --frames pass.hex"
-)]
+#[command(after_help = "Examples:
+  fecflow rx pass.wav --profile ax25 --baud 9600 --frames pass.hex
+  fecflow rx --device rtlsdr --frequency 435.5M --baud 9600 -o got.bin --record pass")]
 pub(crate) struct Rx {
-    /// Raw samples, WAV or SigMF
-    #[arg(value_name = "SIGNAL")]
-    input: PathBuf,
+    /// Raw samples, WAV or SigMF, or an address such as zmq+sub://HOST:PORT
+    #[arg(value_name = "SIGNAL", value_parser = Place::parser())]
+    #[arg(required_unless_present = "device", conflicts_with = "device")]
+    input: Option<Place>,
     #[command(flatten)]
     payload: PayloadArgs,
     /// Write the counters and measurements as JSON
     #[arg(long, value_name = "FILE.json")]
     report: Option<PathBuf>,
+    /// Keep the samples, as NAME.sigmf-meta and NAME.sigmf-data, or as the archive NAME.sigmf
+    #[arg(long, value_name = "NAME")]
+    record: Option<PathBuf>,
     #[command(flatten)]
     profile: ProfileArgs,
     #[command(flatten)]
     signal: SignalArgs,
+    #[command(flatten)]
+    radio: RadioArgs,
+}
+
+struct Opened {
+    signal: Signal,
+    profile: Profile,
+    name: String,
+    timing: Timing,
 }
 
 impl Rx {
-    pub(crate) fn run(self) -> Outcome {
-        let payload = self.payload.or_standard_output();
-        let source = SignalSource::open(&self.input, self.signal.format)?;
-        let (profile, name) = self.profile.load(source.info().profile.as_deref())?;
-        let timing = self.signal.timing(source.info(), &profile)?;
-        let receiver = Receiver::new(&profile, &timing.waveform)?;
+    pub(crate) fn run(mut self) -> Outcome {
+        self.payload.or_standard_output();
+        self.record = self.record.map(as_sigmf);
+        let opened = self.open()?;
+        let timing = opened.timing;
+        let receiver = Receiver::new(&opened.profile, &timing.waveform)?;
 
-        let inputs = [source.paths(), &self.profile.files()].concat();
-        let session = Session::new(&inputs, &payload.files(), self.report.as_deref())?;
-        let goal = Goal::samples(source.info().samples, timing);
-        let graph = graphs::receive(source, Vec::new(), receiver, payload.sinks()?)?;
+        let inputs = [&opened.signal.files[..], &self.profile.files()].concat();
+        let mut outputs = self.payload.files();
+        outputs.extend(self.record.iter().flat_map(SignalSink::paths_for));
+        let session = Session::new(&inputs, &outputs, self.report.as_deref())?;
+        let goal = Goal::samples(opened.signal.info.samples, timing);
+        let mut taps: Sinks<Complex32> = Vec::new();
+        if let Some(path) = &self.record {
+            taps.push(Box::new(self.recorder(path, &opened)?));
+        }
+        let graph = graphs::receive(opened.signal.source, taps, receiver, self.payload.sinks()?)?;
         let report = session.run(graph, goal)?;
 
-        summary::row("profile", name);
+        summary::row("profile", opened.name);
         summary::waveform(&timing);
         summary::results(&report, Some(&timing));
         summary::speed(&report, "samples", "samples");
         verdict(&report)
     }
+
+    fn open(&self) -> Outcome<Opened> {
+        let input = self.input.as_ref();
+        let signal = input.map(|input| input.open_signal(self.signal.format));
+        let signal = signal.transpose()?;
+        let noted = signal.as_ref().and_then(|s| s.info.profile.as_deref());
+        let (profile, name) = self.profile.load(noted)?;
+        let (timing, signal) = match signal {
+            Some(signal) => (self.signal.timing(&signal.info, &profile)?, signal),
+            None => self.open_radio(&profile)?,
+        };
+        Ok(Opened {
+            signal,
+            profile,
+            name,
+            timing,
+        })
+    }
+
+    fn open_radio(&self, profile: &Profile) -> Outcome<(Timing, Signal)> {
+        let Some(request) = self.radio.request(&self.signal, profile)? else {
+            return usage("give a SIGNAL, or --device");
+        };
+        let radio = RadioSource::open(request.device, &request.tuning)?;
+        let mut timing = request.granted(radio.info());
+        let waveform = &mut timing.waveform;
+        if waveform.search.or(waveform.carrier).is_none() {
+            waveform.search = Some(request.tuning.frequency * SEARCH_PPM * 1e-6);
+        }
+        let signal = Signal {
+            info: radio.info().clone(),
+            source: Box::new(radio),
+            files: Vec::new(),
+        };
+        Ok((timing, signal))
+    }
+
+    fn recorder(&self, path: &Path, opened: &Opened) -> Outcome<SignalSink> {
+        let mut info = opened.timing.describe_known();
+        info.frequency = self.radio.frequency.or(opened.signal.info.frequency);
+        info.profile = Some(opened.name.clone());
+        Ok(SignalSink::create(path, None, &info)?)
+    }
+}
+
+fn as_sigmf(mut path: PathBuf) -> PathBuf {
+    let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+    let known = ["sigmf", "sigmf-meta", "sigmf-data"];
+    if !known.iter().any(|known| extension == *known) {
+        path.as_mut_os_string().push(".sigmf-meta");
+    }
+    path
 }

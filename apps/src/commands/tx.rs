@@ -1,15 +1,18 @@
 //! `fecflow tx`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use fecflow_blocks::io::{RawSource, SampleFormat, SignalInfo, SignalSink};
-use fecflow_flowgraphs::{Transmitter, graphs};
+use fecflow_blocks::Complex32;
+use fecflow_blocks::io::{SampleFormat, SignalInfo};
+use fecflow_flowgraphs::{Profile, Transmitter, graphs};
+use fecflow_radios::RadioSink;
 
-use crate::args::{ProfileArgs, SignalArgs};
+use crate::args::{BoxSink, Place, ProfileArgs, RadioArgs, SignalArgs, Timing};
+use crate::interrupt::Unkeyed;
 use crate::outcome::Outcome;
 use crate::progress::Goal;
-use crate::session::Session;
+use crate::session::{Session, verdict};
 use crate::summary;
 
 /// A WAV file must state a rate, and every player knows this one.
@@ -17,48 +20,69 @@ const WAV_RATE: f64 = 48_000.0;
 
 /// Turn bytes into a signal
 #[derive(Args)]
-#[command(after_help = "Example:\n  fecflow tx photo.jpg -o photo.sigmf --rate 48k --baud 9600")]
+#[command(after_help = "Examples:
+  fecflow tx photo.jpg -o photo.sigmf --rate 48k --baud 9600
+  fecflow tx photo.jpg --device hackrf --frequency 435.5M --baud 9600 --gain 20")]
 pub(crate) struct Tx {
-    /// The payload; slow input on a pipe goes out in bursts, as it comes
-    file: PathBuf,
-    /// The signal: raw samples, .wav, .sigmf-meta or .sigmf
-    #[arg(short, long, value_name = "SIGNAL", default_value = "-")]
-    output: PathBuf,
+    /// The payload; slow input on a pipe or an address goes out in bursts, as it comes
+    #[arg(value_parser = Place::parser())]
+    file: Place,
+    /// The signal: raw samples, .wav, .sigmf-meta, .sigmf, or an address such as udp://HOST:PORT
+    #[arg(short, long, value_name = "SIGNAL", value_parser = Place::parser())]
+    #[arg(default_value = "-", conflicts_with = "device")]
+    output: Place,
     /// Make a real signal, such as mono audio for an SSB transmitter
-    #[arg(long)]
+    #[arg(long, conflicts_with = "device")]
     real: bool,
+    /// Write the counters as JSON
+    #[arg(long, value_name = "FILE.json")]
+    report: Option<PathBuf>,
     #[command(flatten)]
     profile: ProfileArgs,
     #[command(flatten)]
     signal: SignalArgs,
+    #[command(flatten)]
+    radio: RadioArgs,
 }
 
 impl Tx {
     pub(crate) fn run(self) -> Outcome {
         let (profile, name) = self.profile.load(None)?;
-        let is_wav = self
-            .output
-            .extension()
-            .is_some_and(|e| e.eq_ignore_ascii_case("wav"));
-        let mut wanted = SignalInfo::default();
-        wanted.rate = is_wav.then_some(WAV_RATE);
-        wanted.real = self.real || self.signal.format.is_some_and(SampleFormat::is_real);
-        let timing = self.signal.timing(&wanted, &profile)?;
+        let payload = self.file.open_payload()?;
+        let inputs = [self.profile.files(), self.file.files()].concat();
+        let outputs = match self.radio.device {
+            Some(_) => Vec::new(),
+            None => self.output.signal_files(),
+        };
+        let session = Session::new(&inputs, &outputs, self.report.as_deref())?;
+        let (timing, sink) = self.open_output(&profile, &name)?;
         let transmitter = Transmitter::new(&profile, &timing.waveform)?;
-
-        let source = RawSource::<u8>::open(&self.file)?.with_breaks();
-        let goal = Goal::items(source.items());
-        let inputs = [self.profile.files(), vec![self.file]].concat();
-        let session = Session::new(&inputs, &SignalSink::paths_for(&self.output), None)?;
-        let mut info = timing.describe();
-        info.profile = Some(name.clone());
-        let sink = SignalSink::create(&self.output, self.signal.format, &info)?;
-        let report = session.run(graphs::transmit(source, transmitter, sink)?, goal)?;
+        let transmitter = transmitter.payload_bytes(payload.count.unwrap_or(0));
+        let graph = graphs::transmit(payload.source, transmitter, sink)?;
+        let report = session.run(graph, Goal::items(payload.count))?;
 
         summary::row("profile", name);
         summary::waveform(&timing);
         summary::results(&report, None);
         summary::speed(&report, "samples_written", "samples");
-        Ok(())
+        verdict(&report)
+    }
+
+    fn open_output(&self, profile: &Profile, name: &str) -> Outcome<(Timing, BoxSink<Complex32>)> {
+        if let Some(request) = self.radio.request(&self.signal, profile)? {
+            let radio = RadioSink::open(request.device, &request.tuning)?;
+            let timing = request.granted(radio.info());
+            return Ok((timing, Box::new(Unkeyed::on_exit(Box::new(radio)))));
+        }
+        let extension = self.output.file().and_then(Path::extension);
+        let is_wav = extension.is_some_and(|e| e.eq_ignore_ascii_case("wav"));
+        let mut wanted = SignalInfo::default();
+        wanted.rate = is_wav.then_some(WAV_RATE);
+        wanted.real = self.real || self.signal.format.is_some_and(SampleFormat::is_real);
+        let timing = self.signal.timing(&wanted, profile)?;
+        let mut info = timing.describe();
+        (info.profile, info.frequency) = (Some(name.to_owned()), self.radio.frequency);
+        let (sink, _) = self.output.create_signal(self.signal.format, &info)?;
+        Ok((timing, sink))
     }
 }

@@ -12,9 +12,9 @@ use clap::Args;
 use fecflow_flowgraphs::ber::{Noise, Point};
 
 use crate::args::number;
+use crate::interrupt::on_interrupt;
 use crate::outcome::{Failure, Outcome};
 use crate::progress;
-use crate::session::on_interrupt;
 use channels::ChannelArgs;
 use curves::{Curve, CurveArgs};
 use output::OutputArgs;

@@ -1,0 +1,142 @@
+//! Where a stream comes from or goes: a file, a pipe or a network address.
+
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PathBufValueParser, TypedValueParser};
+use fecflow_blocks::io::{
+    RawItem, RawSink, RawSource, SampleFormat, SignalInfo, SignalSink, SignalSource,
+};
+use fecflow_blocks::{Complex32, Sink, Source};
+use fecflow_radios::net::{Address, NetSink, NetSource};
+
+use crate::outcome::Outcome;
+use crate::prompt::Prompt;
+
+pub(crate) type BoxSource<T> = Box<dyn Source<Item = T>>;
+pub(crate) type BoxSink<T> = Box<dyn Sink<Item = T>>;
+
+#[derive(Clone)]
+pub(crate) enum Place {
+    File(PathBuf),
+    Net(Address),
+}
+
+/// An open stream of bytes, bits or soft symbols.
+pub(crate) struct Items<T> {
+    pub(crate) source: BoxSource<T>,
+    /// Known for a regular file.
+    pub(crate) count: Option<u64>,
+}
+
+/// An open signal.
+pub(crate) struct Signal {
+    pub(crate) source: BoxSource<Complex32>,
+    pub(crate) info: SignalInfo,
+    /// The files that it reads.
+    pub(crate) files: Vec<PathBuf>,
+}
+
+impl Place {
+    pub(crate) fn parser() -> impl TypedValueParser<Value = Self> {
+        PathBufValueParser::new().try_map(|path| match path.to_str() {
+            Some(text) if Address::is_meant(text) => text.parse().map(Self::Net),
+            _ => Ok(Self::File(path)),
+        })
+    }
+
+    pub(crate) fn standard() -> Self {
+        Self::File("-".into())
+    }
+
+    pub(crate) fn file(&self) -> Option<&Path> {
+        match self {
+            Self::File(path) => Some(path),
+            Self::Net(_) => None,
+        }
+    }
+
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        self.file().map(Path::to_owned).into_iter().collect()
+    }
+
+    /// The files that [`create_signal`](Self::create_signal) writes.
+    pub(crate) fn signal_files(&self) -> Vec<PathBuf> {
+        self.file().map(SignalSink::paths_for).unwrap_or_default()
+    }
+
+    /// `adjust` sets the options of a file or a pipe.
+    pub(crate) fn open<T: RawItem>(
+        &self,
+        adjust: impl FnOnce(RawSource<T>) -> RawSource<T>,
+    ) -> Outcome<Items<T>> {
+        let (count, source): (_, BoxSource<T>) = match self {
+            Self::File(path) => {
+                let source = adjust(RawSource::open(path)?);
+                (source.items(), Box::new(source))
+            }
+            Self::Net(address) => (None, Box::new(NetSource::open(address)?)),
+        };
+        Ok(Items { source, count })
+    }
+
+    /// Bytes to send: slow ones are followed by a break, so that they go out promptly.
+    pub(crate) fn open_payload(&self) -> Outcome<Items<u8>> {
+        let mut payload = self.open(RawSource::with_breaks)?;
+        if matches!(self, Self::Net(_)) {
+            payload.source = Box::new(Prompt::new(payload.source));
+        }
+        Ok(payload)
+    }
+
+    pub(crate) fn create<T: RawItem>(&self) -> Outcome<BoxSink<T>> {
+        Ok(match self {
+            Self::File(path) => Box::new(RawSink::create(path)?),
+            Self::Net(address) => Box::new(NetSink::open(address)?),
+        })
+    }
+
+    pub(crate) fn open_signal(&self, format: Option<SampleFormat>) -> Outcome<Signal> {
+        match self {
+            Self::File(path) => {
+                let source = SignalSource::open(path, format)?;
+                Ok(Signal {
+                    info: source.info().clone(),
+                    files: source.paths().to_vec(),
+                    source: Box::new(source),
+                })
+            }
+            Self::Net(address) => {
+                let format = format.unwrap_or(SampleFormat::CF32);
+                let mut info = SignalInfo::default();
+                info.real = format.is_real();
+                Ok(Signal {
+                    source: Box::new(NetSource::samples(address, format)?),
+                    info,
+                    files: Vec::new(),
+                })
+            }
+        }
+    }
+
+    /// The sink, and whether it stores integers, so that the signal needs headroom.
+    pub(crate) fn create_signal(
+        &self,
+        format: Option<SampleFormat>,
+        info: &SignalInfo,
+    ) -> Outcome<(BoxSink<Complex32>, bool)> {
+        Ok(match self {
+            Self::File(path) => {
+                let sink = SignalSink::create(path, format, info)?;
+                let is_integer = sink.is_integer();
+                (Box::new(sink), is_integer)
+            }
+            Self::Net(address) => {
+                let format = format.unwrap_or(SampleFormat::CF32);
+                (
+                    Box::new(NetSink::samples(address, format)?),
+                    format.is_integer(),
+                )
+            }
+        })
+    }
+}

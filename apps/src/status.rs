@@ -1,0 +1,52 @@
+//! The one line that tells how a reception is going.
+
+use fecflow_blocks::burst::Verdict;
+use fecflow_blocks::{Counters, Event};
+
+use crate::args::Timing;
+use crate::summary;
+
+/// The latest of what the blocks have told.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Status {
+    /// Es/N0 in dB and the carrier in cycles per sample, while in lock.
+    signal: Option<(f32, f64)>,
+    burst: Option<Verdict>,
+}
+
+impl Status {
+    pub(crate) fn note(&mut self, event: &Event) {
+        match *event {
+            Event::Estimate {
+                locked,
+                esn0_db,
+                carrier,
+                ..
+            } => self.signal = locked.then_some((esn0_db, carrier)),
+            Event::Burst { verdict, .. } => self.burst = Some(verdict),
+            _ => {}
+        }
+    }
+
+    /// What matters most comes first, as a narrow terminal cuts the rest.
+    pub(crate) fn line(&self, timing: Option<&Timing>, counters: &Counters) -> String {
+        let mut parts = Vec::new();
+        if let Some(timing) = timing.filter(|_| counters.count("carrier_locks").is_some()) {
+            parts.push(self.signal.map_or("searching".into(), |(db, carrier)| {
+                let carrier = summary::frequency(carrier * timing.waveform.rate, timing);
+                format!("lock {db:.1} dB {carrier}")
+            }));
+        }
+        let shown = [
+            ("frames_ok", "frames"),
+            ("frames_lost", "lost"),
+            ("overflows", "overflows"),
+            ("underflows", "underflows"),
+            ("corrected_bits", "corrected"),
+        ];
+        let show = |(key, label)| Some(format!("{label} {}", counters.count(key)?));
+        parts.extend(shown.into_iter().filter_map(show));
+        parts.extend(self.burst.map(|v| format!("burst {v:?}").to_lowercase()));
+        parts.join("  ")
+    }
+}

@@ -1,0 +1,133 @@
+//! Streams that have no end in sight: pipes, addresses and Ctrl-C.
+
+use std::io::{Read, Write};
+use std::net::UdpSocket;
+use std::process::{Child, Stdio};
+
+use crate::support::{Folder, Run, interrupt, random_bytes};
+
+fn piped(folder: &Folder, arguments: &str, input: impl Into<Stdio>) -> Child {
+    let mut command = folder.command(arguments);
+    command.stdin(input).stdout(Stdio::piped());
+    command.stderr(Stdio::piped()).spawn().unwrap()
+}
+
+#[track_caller]
+fn gives(child: &mut Child, expected: &[u8]) {
+    let mut got = vec![0; expected.len()];
+    child.stdout.as_mut().unwrap().read_exact(&mut got).unwrap();
+    assert!(got == expected);
+}
+
+#[test]
+fn a_typed_line_arrives_before_the_next_is_typed() {
+    for profile in ["fast", "threshold", "guarded", "burst", "turbo", "short"] {
+        let folder = Folder::new();
+        let mut tx = piped(
+            &folder,
+            &format!("tx - --profile {profile}"),
+            Stdio::piped(),
+        );
+        let signal = tx.stdout.take().unwrap();
+        let mut rx = piped(&folder, &format!("rx - --profile {profile}"), signal);
+        for line in [&b"first\n"[..], b"and then the second\n"] {
+            tx.stdin.as_mut().unwrap().write_all(line).unwrap();
+            gives(&mut rx, line);
+        }
+        Run::wait(tx).exits(0);
+        Run::wait(rx).exits(0);
+    }
+}
+
+#[test]
+fn ctrl_c_drains_a_reception_and_its_recording_decodes_again() {
+    let folder = Folder::new();
+    let mut tx = piped(&folder, "tx -", Stdio::piped());
+    let flags = "--rate 48k --baud 12k --frequency 435M --record kept --report report.json";
+    let mut rx = piped(&folder, &format!("rx - {flags}"), tx.stdout.take().unwrap());
+    tx.stdin.as_mut().unwrap().write_all(b"so far").unwrap();
+    gives(&mut rx, b"so far");
+    interrupt(&rx);
+    Run::wait(rx).exits(3).says("end of the transmission");
+    Run::wait(tx);
+
+    assert_eq!(folder.json("report.json")["frames_ok"], 1);
+    let metadata = folder.json("kept.sigmf-meta");
+    assert_eq!(metadata["global"]["core:sample_rate"], 48e3);
+    assert_eq!(metadata["captures"][0]["core:frequency"], 435e6);
+    assert_eq!(folder.run("rx kept").stdout, b"so far");
+}
+
+#[test]
+fn an_interrupted_file_is_not_passed_off_as_whole() {
+    let folder = Folder::new();
+    let sent = random_bytes(2_000_000, 1);
+    folder.write("sent", &sent);
+    let mut tx = piped(&folder, "tx sent --sps 2 --format cs8", Stdio::null());
+    let mut signal = vec![0; 1000];
+    tx.stdout.as_mut().unwrap().read_exact(&mut signal).unwrap();
+    interrupt(&tx);
+    signal.extend(Run::wait(tx).exits(3).says("interrupted").stdout);
+    folder.write("part.cs8", signal);
+    let got = folder.run("rx part.cs8 --sps 2").exits(3).stdout;
+    assert!(!got.is_empty() && sent.starts_with(&got));
+}
+
+#[test]
+fn a_chain_spans_addresses() {
+    let folder = Folder::new();
+    let sent = random_bytes(20_000, 2);
+    folder.write("sent", &sent);
+    let [samples, symbols] = [(); 2].map(|()| crate::support::free_port());
+    let start = |arguments: String| piped(&folder, &arguments, Stdio::null());
+    let channel = start(format!(
+        "channel zmq+pull://127.0.0.1:{samples} -o zmq+push://127.0.0.1:{symbols} --esn0 3"
+    ));
+    let rx = start(format!("rx zmq+pull://127.0.0.1:{symbols} -o got"));
+    folder.ok(&format!("tx sent -o zmq+push://127.0.0.1:{samples}"));
+    Run::wait(channel).exits(0);
+    Run::wait(rx).exits(0);
+    assert!(folder.read("got") == sent);
+}
+
+#[test]
+fn a_datagram_of_payload_goes_out_at_once() {
+    let folder = Folder::new();
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let port = UdpSocket::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap();
+    socket.connect(port).unwrap();
+    let mut link = piped(&folder, &format!("link udp://{port} -o -"), Stdio::null());
+    // Until the port is open, each datagram is refused.
+    let pause = std::time::Duration::from_millis(50);
+    while {
+        socket.send(b"ping").unwrap();
+        std::thread::sleep(pause);
+        socket.take_error().unwrap().is_some()
+    } {}
+    gives(&mut link, b"ping");
+    socket.send(&[]).unwrap();
+    Run::wait(link).exits(0);
+}
+
+#[test]
+fn a_radio_is_asked_for_in_full() {
+    let folder = Folder::new();
+    folder.write("sent", "abc");
+    for (arguments, status, cause) in [
+        ("tx sent --device hackrf --baud 9600", 2, "--frequency"),
+        ("rx --device rtlsdr --frequency 435M", 2, "--baud"),
+        ("rx a.cf32 --gain 20", 2, "--device"),
+        ("rx", 2, "SIGNAL"),
+        ("rx tcp://127.0.0.1:5555", 2, "zmq+"),
+        (
+            "rx --device nonesuch --frequency 435M --baud 9600",
+            1,
+            "hackrf",
+        ),
+    ] {
+        folder.run(arguments).exits(status).says(cause);
+    }
+}

@@ -1,0 +1,95 @@
+//! `tx`, `rx` and `devices` through SoapySDR, on the simulated radio.
+
+#[path = "soapy/module.rs"]
+mod module;
+
+use std::io::Read;
+use std::process::{Command, Stdio};
+
+use crate::support::{Folder, Run, interrupt, random_bytes};
+
+const TUNING: &str = "--frequency 435M --rate 96k --baud 9600";
+
+fn on_air(folder: &Folder, command: &str, faults: &str) -> Command {
+    let device = format!("--device driver=fecloop,path=air{faults}");
+    let mut command = folder.command(&format!("{command} {device} {TUNING}"));
+    command.envs(module::environment());
+    command
+}
+
+fn transmitted(bytes: usize, faults: &str) -> Folder {
+    let folder = Folder::new();
+    folder.write("sent", random_bytes(bytes, 1));
+    Run::of(on_air(&folder, "tx sent", faults)).exits(0);
+    folder
+}
+
+/// Receives until `bytes` have come, and then presses Ctrl-C.
+fn receive(folder: &Folder, flags: &str, faults: &str, bytes: usize) -> (Vec<u8>, Run) {
+    let mut command = on_air(folder, &format!("rx --report report.json {flags}"), faults);
+    command.stdout(Stdio::piped()).stderr(Stdio::piped());
+    let (mut child, mut got) = (command.spawn().unwrap(), vec![0; bytes]);
+    child.stdout.as_mut().unwrap().read_exact(&mut got).unwrap();
+    interrupt(&child);
+    (got, Run::wait(child))
+}
+
+#[test]
+fn a_file_crosses_between_radios_with_bad_crystals_and_is_recorded() {
+    let folder = transmitted(3000, ",ppm=-12,partial=1000,timeout_at=5000");
+    let (got, run) = receive(&folder, "--record kept", ",ppm=25,timeout_at=9000", 3000);
+    run.exits(0).says("1 time-outs");
+    assert!(got == folder.read("sent"));
+    let carrier = folder.json("report.json")["carrier_hz"].as_f64().unwrap();
+    assert!((carrier + 37.0 * 435.0).abs() < 20.0, "{carrier}");
+
+    assert!(folder.ok("rx kept").stdout == got);
+    let metadata = folder.json("kept.sigmf-meta");
+    assert_eq!(metadata["captures"][0]["core:frequency"], 435e6);
+}
+
+#[test]
+fn an_overflow_costs_one_frame_and_is_counted() {
+    let folder = transmitted(4096, "");
+    let faults = ",overflow_at=450000,overflow_drops=20000";
+    let (got, run) = receive(&folder, "", faults, 3072);
+    run.exits(3).says("1 overflows").says("2048-3071");
+    let sent = folder.read("sent");
+    assert!(got == [&sent[..2048], &sent[3072..]].concat());
+}
+
+#[test]
+fn a_lost_radio_is_an_error() {
+    let folder = transmitted(3000, "");
+    let receiver = on_air(&folder, "rx --report report.json", ",lost_after=100000");
+    Run::of(receiver).exits(1).says("lost");
+    assert_eq!(folder.json("report.json")["complete"], false);
+    let transmitter = on_air(&folder, "tx sent", ",lost_after=100000");
+    Run::of(transmitter).exits(1).says("lost");
+}
+
+#[test]
+fn a_second_ctrl_c_turns_the_transmitter_off() {
+    let folder = Folder::new();
+    folder.write("sent", random_bytes(100_000, 2));
+    let mut command = on_air(&folder, "tx sent", ",pace=1");
+    let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
+    let state = || std::fs::read_to_string(folder.path("air.tx")).unwrap_or_default();
+    while !state().contains("active 1") {
+        assert!(child.try_wait().unwrap().is_none());
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    interrupt(&child);
+    child.stderr.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    interrupt(&child);
+    assert_ne!(Run::wait(child).status, 0);
+    assert!(state().contains("active 0"));
+}
+
+#[test]
+fn devices_lists_what_device_takes() {
+    let mut command = Folder::new().command("devices driver=fecloop");
+    command.envs(module::environment()).current_dir(".");
+    let listing = String::from_utf8(Run::of(command).exits(0).stdout).unwrap();
+    assert!(listing.contains("fecloop"), "{listing}");
+}
