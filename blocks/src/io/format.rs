@@ -132,8 +132,8 @@ impl SampleFormat {
             None => (name.strip_suffix("le").unwrap_or(&name), false),
         };
         let name = match name.strip_suffix('_').unwrap_or(name) {
-            "fc32" | "complex" => "cf32",
-            "fc64" => "cf64",
+            "fc32" | "complex" | "complex64" => "cf32",
+            "fc64" | "complex128" => "cf64",
             "sc32" => "cs32",
             "sc16" | "c16" | "complex32s" => "cs16",
             "uc16" | "complex32u" => "cu16",

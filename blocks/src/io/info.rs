@@ -5,6 +5,9 @@ use crate::{Error, Result};
 /// The longest profile name that is kept in a file, in bytes.
 pub(super) const MAX_PROFILE_BYTES: usize = 4096;
 
+/// The SigMF schema's limit on the rate and the frequency.
+pub(super) const MAX_HZ: f64 = 1e12;
+
 /// What is known about a signal beside its samples.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]

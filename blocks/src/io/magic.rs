@@ -1,5 +1,7 @@
 //! What the first bytes of a file say about it.
 
+use std::time::Duration;
+
 use super::input::{Input, PATIENCE};
 use crate::Result;
 
@@ -120,4 +122,18 @@ pub(super) fn identify(input: &mut Input) -> Result<Content> {
     } else {
         Content::Unknown
     })
+}
+
+/// Whether the start of `input`, which stays unread, holds integers rather than little-endian
+/// `f32`. Read as floats, integers are often of a size that no signal has.
+pub(super) fn is_unlike_floats(input: &mut Input) -> Result<bool> {
+    const LOOKED_AT_BYTES: usize = 4096;
+    const FEWEST_ABSURD: usize = 16;
+    let (words, _) = input
+        .peek_within(LOOKED_AT_BYTES, Duration::ZERO)?
+        .as_chunks();
+    let sizes = words.iter().map(|word| f32::from_le_bytes(*word).abs());
+    let sizes = sizes.filter(|size| size.is_finite() && *size > 0.0);
+    let absurd = sizes.clone().filter(|size| !(1e-25..1e15).contains(size));
+    Ok(absurd.count() >= FEWEST_ABSURD.max(sizes.count() / 8))
 }

@@ -8,6 +8,9 @@ use super::span::{End, Span};
 use super::{SampleFormat, SignalInfo, name, pipe, sigmf, wav};
 use crate::Result;
 
+const USUAL_FORMATS: &str =
+    "cf32 (GNU Radio, gqrx), cs16, cs8 (hackrf_transfer), cu8 (rtl_sdr) or another";
+
 /// A signal whose headers have been read.
 #[derive(Debug)]
 pub(super) struct Recording {
@@ -21,6 +24,7 @@ pub(super) struct Recording {
 /// Opens a recording, and lists the files that it is read from.
 pub(super) fn open(path: &Path, given: Option<SampleFormat>) -> Result<(Recording, Vec<PathBuf>)> {
     let path = sigmf::complete(path);
+    let hints = name::hints(&path);
     let (mut recording, paths) = match sigmf::metadata_for(&path) {
         Some(metadata) => sigmf::open_pair(&metadata, &path)?,
         None => (open_single(&path, given)?, vec![path]),
@@ -32,6 +36,8 @@ pub(super) fn open(path: &Path, given: Option<SampleFormat>) -> Result<(Recordin
             "is declared to hold {found} samples, so --format {given} is ignored"
         ));
     }
+    recording.info.rate = recording.info.rate.or(hints.rate);
+    recording.info.frequency = recording.info.frequency.or(hints.frequency);
     recording.info.real = recording.format.is_real();
     recording.info.samples = recording.span.items();
     Ok((recording, paths))
@@ -56,8 +62,7 @@ fn refusal(input: &Input, Foreign { what, remedy, .. }: Foreign) -> crate::Error
     ))
 }
 
-fn open_raw(input: Input, path: &Path, given: Option<SampleFormat>) -> Result<Recording> {
-    let hints = name::hints(path);
+fn open_raw(mut input: Input, path: &Path, given: Option<SampleFormat>) -> Result<Recording> {
     let extension = name::extension(path);
     let lack = match extension.as_str() {
         extension if name::is_wav(extension) => Some("has no WAV header"),
@@ -66,7 +71,10 @@ fn open_raw(input: Input, path: &Path, given: Option<SampleFormat>) -> Result<Re
         _ => None,
     };
     let is_stream = pipe::is_stdin(path) || input.length().is_none();
-    let format = match (given.or(hints.format), Foreign::with_extension(&extension)) {
+    let format = match (
+        given.or(name::hints(path).format),
+        Foreign::with_extension(&extension),
+    ) {
         (Some(format), _) => format,
         (None, Some(kind)) => return Err(refusal(&input, kind)),
         (None, None) if is_stream && lack.is_none() => SampleFormat::CF32,
@@ -77,24 +85,25 @@ fn open_raw(input: Input, path: &Path, given: Option<SampleFormat>) -> Result<Re
                 ""
             };
             return Err(input.malformed(format!(
-                "{empty}{}: if it holds raw samples, give --format cf32, cs16, cs8, cu8 or another",
+                "{empty}{}: if it holds raw samples, give --format {USUAL_FORMATS}",
                 lack.unwrap_or("has neither a header nor a name that tells its sample format")
             )));
         }
     };
+    let is_doubtful = format == SampleFormat::CF32 && magic::is_unlike_floats(&mut input)?;
     let mut span = Span::new(input, format.bytes(), End::Input, Vec::new());
+    if is_doubtful {
+        span.warn(format!(
+            "is read as cf32, but does not look like it: check --format, which may be {USUAL_FORMATS}"
+        ));
+    }
     if let Some(lack) = lack {
         span.warn(format!("{lack}, and is read as raw {format}"));
     }
-    let info = SignalInfo {
-        rate: hints.rate,
-        frequency: hints.frequency,
-        ..SignalInfo::default()
-    };
     Ok(Recording {
         span,
         format,
         channels: 1,
-        info,
+        info: SignalInfo::default(),
     })
 }

@@ -2,14 +2,12 @@
 
 use serde_json::json;
 
+use crate::io::info::MAX_HZ;
 use crate::io::{SampleFormat, SignalInfo};
 use crate::{Error, Result};
 
 const SIGMF_VERSION: &str = "1.2.0";
 const EXTENSION_VERSION: &str = "1.0.0";
-
-/// The schema's limit on the rate and the frequency.
-const MAX_HZ: f64 = 1e12;
 
 /// The text of the metadata file.
 pub(in crate::io) fn describe(format: SampleFormat, info: &SignalInfo) -> Result<String> {

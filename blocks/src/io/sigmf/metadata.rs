@@ -1,11 +1,11 @@
 //! Reading SigMF metadata.
 
-use std::borrow::Cow;
 use std::fmt;
 
 use serde::Deserialize;
 use serde::de::{self, Deserializer, Unexpected, Visitor};
 
+use super::text::json_text;
 use crate::io::info::is_positive;
 use crate::io::input::Input;
 use crate::io::recording::Recording;
@@ -139,9 +139,7 @@ impl Metadata {
                 MAX_METADATA_BYTES >> 20
             )));
         }
-        let text = decode(bytes);
-        let text = text.trim_matches(['\u{feff}', '\0', '\x1a']);
-        let Document { global, captures } = serde_json::from_str(text)
+        let Document { global, captures } = serde_json::from_str(&json_text(bytes))
             .map_err(|error| invalid(format!("is not valid: {error}")))?;
         if global.metadata_only == Some(true) {
             return Err(invalid("comes without samples (core:metadata_only)".into()));
@@ -253,15 +251,4 @@ impl Metadata {
         });
         holes.collect()
     }
-}
-
-/// UTF-8, or UTF-16 as Windows tools save it. A legacy code page only garbles descriptions.
-fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    let unit = match bytes {
-        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => u16::from_le_bytes,
-        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => u16::from_be_bytes,
-        _ => return String::from_utf8_lossy(bytes),
-    };
-    let units: Vec<u16> = bytes.as_chunks().0.iter().map(|pair| unit(*pair)).collect();
-    String::from_utf16_lossy(&units).into()
 }

@@ -4,6 +4,7 @@ mod archive;
 mod describe;
 mod metadata;
 mod pair;
+mod text;
 
 pub(super) use archive::{ArchiveWriter, open_archive};
 pub(super) use describe::describe;

@@ -1,6 +1,7 @@
 //! Inputs are built here byte by byte, so that the readers are not judged by the writers.
 
 mod formats;
+mod names;
 mod outputs;
 #[cfg(unix)]
 mod pipes;

@@ -123,6 +123,14 @@ proptest! {
     }
 
     #[test]
+    fn any_name_with_units(name in "(g1_|hdsdr_)?([0-9.,e]{0,4}[kMGé]?(sps|Hz)?[-_ ]){0,4}a\\.cu8") {
+        let hints = name::hints(Path::new(&name));
+        prop_assert_eq!(hints.format, Some(SampleFormat::CU8));
+        prop_assert!(hints.rate.is_none_or(|rate| (1e3..=1e12).contains(&rate)));
+        prop_assert!(hints.frequency.is_none_or(|hz| hz > 0.0 && hz <= 1e12));
+    }
+
+    #[test]
     fn any_name(name in "(gqrx_)?([0-9]{0,22}_){0,5}(fc)?\\PC{0,3}\\.?[crsf]?\\PC{0,3}(_be)?") {
         let hints = name::hints(Path::new(&name));
         prop_assert!(hints.rate.is_none_or(|rate| rate >= 1.0));

@@ -202,3 +202,15 @@ fn what_is_written_passes_the_schema() {
         &["-c", script, schema, "a.sigmf-meta", "b/b.sigmf-meta"],
     );
 }
+
+#[test]
+fn pythons_nan_and_infinity_mean_unknown() {
+    let text = metadata(
+        r#", "fecflow:profile": "\"NaN\\", "my:snr": [NaN, -Infinity], "fecflow:baud": Infinity"#,
+        r#"{"core:sample_start": 0, "core:frequency": NaN}"#,
+    );
+    let loaded = load_pair(text, &cs16()).unwrap();
+    loaded.assert_whole("");
+    assert_eq!((loaded.info.frequency, loaded.info.baud), (None, None));
+    assert_eq!(loaded.info.profile.unwrap(), r#""NaN\"#);
+}

@@ -128,6 +128,34 @@ fn chunks_after_the_samples_are_heeded() {
 }
 
 #[test]
+fn chunks_are_not_read_as_samples_whatever_the_size_says() {
+    for size in [0, 10, u32::MAX] {
+        let data = sized(b"data", size, &cs16());
+        let file = riff(&[&fmt(1, 2, 16), &data, &auxi(), &chunk(b"odd ", b"abc")]);
+        let loaded = load_bytes("a.wav", &file).unwrap();
+        loaded.assert_whole(if size == u32::MAX { "" } else { "more samples" });
+        assert_eq!(loaded.info.frequency, Some(435e6));
+    }
+}
+
+#[test]
+fn an_auxi_chunk_may_be_xml() {
+    let xml = r#"<?xml version="1.0"?><Root><Definition RadioCenterFreq="10489750000"/></Root>"#;
+    let wide: Vec<u8> = xml.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for body in [xml.as_bytes(), &wide] {
+        let file = riff(&[
+            &fmt(1, 2, 16),
+            &chunk(b"auxi", body),
+            &chunk(b"data", &cs16()),
+        ]);
+        assert_eq!(
+            load_bytes("a.wav", &file).unwrap().info.frequency,
+            Some(10_489.75e6)
+        );
+    }
+}
+
+#[test]
 fn the_header_overrides_a_given_format() {
     let folder = Folder::new();
     let path = folder.put("a.wav", &variants()[0].0);

@@ -78,9 +78,17 @@ impl Notes {
 /// The centre frequency in an `auxi` chunk, where it follows two Windows `SYSTEMTIME`s.
 pub(super) fn auxi_frequency(body: &[u8]) -> Option<f64> {
     let number = |at, size| ByteOrder::Little.number(body, at, size);
-    // Some programs put XML under the same name; its first characters make no month.
-    let is_binary = number(2, 2)? <= 12;
-    number(32, 4)
-        .filter(|hz| is_binary && *hz > 0)
-        .map(|hz| hz as f64)
+    // The first characters of XML make no month.
+    let hertz = match number(2, 2)? {
+        ..=12 => number(32, 4)?,
+        _ => xml_frequency(body)?,
+    };
+    (hertz > 0).then_some(hertz as f64)
+}
+
+/// SDR Console's `auxi` is XML, in UTF-16 or UTF-8.
+fn xml_frequency(body: &[u8]) -> Option<u64> {
+    let text = String::from_utf8_lossy(body).replace('\0', "");
+    let (_, rest) = text.split_once("RadioCenterFreq=\"")?;
+    rest.split_once('"')?.0.parse().ok()
 }

@@ -19,6 +19,9 @@ const TRAILERS: &[&[u8]] = &[
     b"bext", b"cue ", b"fact", b"fmt ", b"iXML", b"axml", b"smpl", b"_PMX",
 ];
 
+/// How far from the end chunks are looked for, when the size of the samples does not lead to them.
+const TRAILER_SEARCH_BYTES: u64 = 64 * 1024;
+
 /// The size of an ID3v1 tag, which taggers append to any file.
 const TAG_BYTES: u64 = 128;
 
@@ -51,7 +54,10 @@ pub(super) fn find_end(
 ) -> Result<u64> {
     let stated = start.saturating_add(size);
     let Some(excess) = length.checked_sub(stated) else {
-        return Ok(if is_placeholder(size) { length } else { stated });
+        return match is_placeholder(size) {
+            true => start_of_trailers(input, order, start, length),
+            false => Ok(stated),
+        };
     };
     for end in [stated + excess / WRAP * WRAP, stated] {
         let padded = end + size % 2;
@@ -61,7 +67,30 @@ pub(super) fn find_end(
             return Ok(end);
         }
     }
-    Ok(length)
+    start_of_trailers(input, order, stated, length)
+}
+
+/// The first known chunk after `from` from which chunks lead exactly to the end of the file; or
+/// that end.
+fn start_of_trailers(input: &mut Input, order: ByteOrder, from: u64, length: u64) -> Result<u64> {
+    let from = from.max(length.saturating_sub(TRAILER_SEARCH_BYTES));
+    input.go_to(from)?;
+    let tail = input.read_up_to(length - from)?;
+    let mut leads_to_end = vec![false; tail.len()];
+    let mut first = length;
+    for at in (0..tail.len()).rev() {
+        let Some((_, size)) = order.chunk(&tail[at..]) else {
+            continue;
+        };
+        let end = at as u64 + 8 + size;
+        leads_to_end[at] = [end, end + size % 2].into_iter().any(|next| {
+            next == tail.len() as u64 || (next < tail.len() as u64 && leads_to_end[next as usize])
+        });
+        if leads_to_end[at] && is_known_trailer(&tail[at..]) {
+            first = from + at as u64;
+        }
+    }
+    Ok(first)
 }
 
 fn only_chunks_follow(
