@@ -36,6 +36,23 @@ mod tests {
     use super::*;
 
     #[test]
+    fn any_text_is_refused_or_a_bounded_list_that_starts_at_its_first_number() {
+        let mut ranges = 0;
+        for text in number::tests::scraps() {
+            let Ok(List(values)) = list(&text) else {
+                continue;
+            };
+            assert!((1..=MOST_VALUES).contains(&values.len()), "{text}");
+            assert!(values.iter().all(|value| value.is_finite()), "{text}");
+            let first = number::real(text.split([',', ':']).next().unwrap()).unwrap();
+            let largest = values.iter().fold(0.0, |most, x| x.abs().max(most));
+            assert!((values[0] - first).abs() <= 1e-9 * largest, "{text}");
+            ranges += usize::from(text.contains(':'));
+        }
+        assert!(ranges > 50);
+    }
+
+    #[test]
     fn ranges_hold_both_ends_exactly() {
         let values = |text| list(text).map(|list| list.0);
         assert_eq!(values("3,3.5,1e-3"), Ok(vec![3.0, 3.5, 1e-3]));
