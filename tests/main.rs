@@ -7,6 +7,7 @@ mod codec;
 mod damage;
 mod decoders;
 mod failures;
+mod files;
 mod link;
 #[cfg(unix)]
 mod live;

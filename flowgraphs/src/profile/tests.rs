@@ -36,6 +36,18 @@ fn files_saved_on_windows_read_the_same() {
 }
 
 #[test]
+fn every_misspelt_key_is_named() {
+    for name in Profile::names() {
+        let text = Profile::named(name).unwrap().to_toml();
+        for (key, _) in text.lines().filter_map(|line| line.split_once(" = ")) {
+            let typo = format!("\n{text}").replace(&format!("\n{key} = "), &format!("\n{key}x = "));
+            let fault = Profile::from_toml(&typo).unwrap_err().to_string();
+            assert!(fault.contains(&format!("`{key}x`")), "{fault}");
+        }
+    }
+}
+
+#[test]
 fn faults_are_named() {
     let fault = |text: String| load(text.as_bytes()).unwrap_err().to_string();
     assert!(fault(format!("{MINIMAL}decodr = \"x\"")).contains("decodr"));
@@ -49,6 +61,21 @@ fn faults_are_named() {
 
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 300, ..Default::default() })]
+
+    /// Damaged text is a profile that survives saving, or an error.
+    #[test]
+    fn any_damage_is_read_or_refused(
+        which in 0..BUILT_IN.len(),
+        patches in prop::collection::vec((any::<prop::sample::Index>(), any::<u8>()), 1..4),
+    ) {
+        let mut bytes = BUILT_IN[which].1.as_bytes().to_vec();
+        for (at, byte) in patches {
+            *at.get_mut(&mut bytes) = byte % 0x90;
+        }
+        if let Ok(profile) = decode_text(&bytes).and_then(|text| Profile::from_toml(&text)) {
+            prop_assert_eq!(Profile::from_toml(&profile.to_toml()).unwrap(), profile);
+        }
+    }
 
     /// Any number in any built-in profile may be absurd: that is an error, never a panic.
     #[test]

@@ -1,6 +1,7 @@
 //! Tests of the framers and deframers.
 
 mod ax25;
+mod headers;
 mod layout;
 mod losses;
 mod noise;
