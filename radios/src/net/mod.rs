@@ -15,7 +15,6 @@ mod worker;
 mod zmq;
 
 pub use address::Address;
-#[allow(unused_imports)]
 pub(crate) use rtl_tcp::RtlTcp;
 pub use sink::NetSink;
 pub use source::NetSource;

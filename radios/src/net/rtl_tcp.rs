@@ -1,5 +1,4 @@
 //! A client of `rtl_tcp`, which serves an RTL-SDR over the network.
-#![allow(dead_code)]
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::TcpStream;
