@@ -125,7 +125,7 @@ fn a_radio_is_asked_for_in_full() {
         (
             "rx --device nonesuch --frequency 435M --baud 9600",
             1,
-            "hackrf",
+            "nonesuch",
         ),
     ] {
         folder.run(arguments).exits(status).says(cause);

@@ -6,7 +6,6 @@ mod commands;
 mod interrupt;
 mod outcome;
 mod progress;
-mod prompt;
 mod session;
 mod status;
 mod summary;

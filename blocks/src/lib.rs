@@ -4,6 +4,17 @@
 //! FutureSDR. With the `futuresdr` feature, which is on by default, `into_block()` makes a
 //! FutureSDR block of any kernel, [`Source`] or [`Sink`].
 //!
+//! ```
+//! use fecflow_blocks::channel::BinarySymmetric;
+//! use fecflow_blocks::csoc::{Code, Encoder, ThresholdDecoder};
+//! use fecflow_blocks::prelude::*;
+//!
+//! let code: Code = "csoc-r12-j8".parse()?;
+//! let noisy = Encoder::new(&code).then(BinarySymmetric::new(0.01, 1)?);
+//! assert_eq!(noisy.then(ThresholdDecoder::new(&code)).run(&[1; 5000]), [1; 5000]);
+//! # Ok::<(), fecflow_blocks::Error>(())
+//! ```
+//!
 //! Streams follow GNU Radio's conventions:
 //!
 //! | Stream | Form |
@@ -13,34 +24,20 @@
 //! | Samples | [`Complex32`]; BPSK maps 0 to −1 and 1 to +1 |
 
 pub mod bits;
-
 pub mod burst;
-
 pub mod channel;
-
 pub mod convolutional;
-
 pub mod csoc;
-
 pub mod diffuse;
-
 pub mod framing;
-
 pub mod interleave;
-
 pub mod io;
-
 pub mod modem;
-
 #[cfg(feature = "futuresdr")]
 pub mod runtime;
-
 pub mod simd;
-
 pub mod sync;
-
 pub mod table;
-
 pub mod turbo;
 
 mod error;
@@ -53,3 +50,10 @@ pub use num_complex::Complex32;
 pub use stream::{
     BoxKernel, Chain, Counters, Event, Item, Kernel, Output, Sink, Source, Stage, Symbol,
 };
+
+/// The traits that give kernels, sources and sinks their methods, and what runs a graph of them.
+pub mod prelude {
+    #[cfg(feature = "futuresdr")]
+    pub use crate::runtime::{IntoBlock, Monitor};
+    pub use crate::{Kernel, Sink, Source};
+}

@@ -59,7 +59,7 @@ pub(crate) fn deframer(framing: &Framing) -> Result<BoxKernel<u8, u8>> {
 fn own_format(framing: &Framing) -> Result<FrameFormat> {
     let mut format = FrameFormat::builder().reed_solomon(framing.reed_solomon);
     if let Some(bytes) = framing.frame_bytes {
-        format = format.payload_bytes(bytes);
+        format = format.frame_bytes(bytes);
     }
     format.build()
 }

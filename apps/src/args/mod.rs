@@ -14,7 +14,7 @@ mod sync;
 pub(crate) use code::CodeArgs;
 pub(crate) use impairments::ImpairmentArgs;
 pub(crate) use payload::PayloadArgs;
-pub(crate) use place::{BoxSink, BoxSource, Items, Place, Signal};
+pub(crate) use place::{BoxSink, Items, Place, Signal};
 pub(crate) use profile::{ProfileArgs, profile_file};
 pub(crate) use radio::RadioArgs;
 pub(crate) use signal::{SignalArgs, Timing};

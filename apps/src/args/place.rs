@@ -1,5 +1,6 @@
 //! Where a stream comes from or goes: a file, a pipe or a network address.
 
+use std::convert::identity;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
@@ -10,9 +11,8 @@ use fecflow_blocks::{Complex32, Sink, Source};
 use fecflow_radios::net::{Address, NetSink, NetSource};
 
 use crate::outcome::Outcome;
-use crate::prompt::Prompt;
 
-pub(crate) type BoxSource<T> = Box<dyn Source<Item = T>>;
+type BoxSource<T> = Box<dyn Source<Item = T>>;
 pub(crate) type BoxSink<T> = Box<dyn Sink<Item = T>>;
 
 #[derive(Clone)]
@@ -64,28 +64,33 @@ impl Place {
         self.file().map(SignalSink::paths_for).unwrap_or_default()
     }
 
-    /// `adjust` sets the options of a file or a pipe.
-    pub(crate) fn open<T: RawItem>(
-        &self,
-        adjust: impl FnOnce(RawSource<T>) -> RawSource<T>,
-    ) -> Outcome<Items<T>> {
-        let (count, source): (_, BoxSource<T>) = match self {
-            Self::File(path) => {
-                let source = adjust(RawSource::open(path)?);
-                (source.items(), Box::new(source))
-            }
-            Self::Net(address) => (None, Box::new(NetSource::open(address)?)),
-        };
-        Ok(Items { source, count })
+    pub(crate) fn open<T: RawItem>(&self) -> Outcome<Items<T>> {
+        self.open_with(identity, identity)
+    }
+
+    /// Bytes that must each be 0 or 1.
+    pub(crate) fn open_bits(&self) -> Outcome<Items<u8>> {
+        self.open_with(RawSource::bits, NetSource::bits)
     }
 
     /// Bytes to send: slow ones are followed by a break, so that they go out promptly.
     pub(crate) fn open_payload(&self) -> Outcome<Items<u8>> {
-        let mut payload = self.open(RawSource::with_breaks)?;
-        if matches!(self, Self::Net(_)) {
-            payload.source = Box::new(Prompt::new(payload.source));
-        }
-        Ok(payload)
+        self.open_with(RawSource::breaks, NetSource::breaks)
+    }
+
+    fn open_with<T: RawItem>(
+        &self,
+        file: fn(RawSource<T>) -> RawSource<T>,
+        net: fn(NetSource<T>) -> NetSource<T>,
+    ) -> Outcome<Items<T>> {
+        let (count, source): (_, BoxSource<T>) = match self {
+            Self::File(path) => {
+                let source = file(RawSource::open(path)?);
+                (source.items(), Box::new(source))
+            }
+            Self::Net(address) => (None, Box::new(net(NetSource::open(address)?))),
+        };
+        Ok(Items { source, count })
     }
 
     pub(crate) fn create<T: RawItem>(&self) -> Outcome<BoxSink<T>> {

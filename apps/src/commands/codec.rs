@@ -1,11 +1,10 @@
 //! `fecflow encode` and `fecflow decode`.
 
-use std::convert::identity;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use fecflow_blocks::bits::{Pack, Unpack};
-use fecflow_blocks::io::{RawItem, RawSource};
+use fecflow_blocks::io::RawItem;
 use fecflow_blocks::{BoxKernel, Kernel, Symbol};
 use fecflow_flowgraphs::{Codec, graphs};
 
@@ -30,11 +29,10 @@ struct Streams {
 
 impl Streams {
     fn open_bits(&self) -> Outcome<Items<u8>> {
-        self.input.open(if self.packed {
-            identity
-        } else {
-            RawSource::bits
-        })
+        match self.packed {
+            true => self.input.open(),
+            false => self.input.open_bits(),
+        }
     }
 
     fn run<T: RawItem>(
@@ -131,8 +129,8 @@ impl Decode {
         let codec = Codec::new(&profile)?;
         let input = &self.streams.input;
         match self.soft {
-            Some(Soft::F32) => self.decode(input.open::<f32>(identity)?, self.decoder(&codec)?),
-            Some(Soft::I8) => self.decode(input.open::<i8>(identity)?, self.decoder(&codec)?),
+            Some(Soft::F32) => self.decode(input.open::<f32>()?, self.decoder(&codec)?),
+            Some(Soft::I8) => self.decode(input.open::<i8>()?, self.decoder(&codec)?),
             None => {
                 let decoder = match (self.streams.packed, self.sync) {
                     (true, false) => codec.packed_decoder()?,

@@ -65,7 +65,7 @@ impl Code {
     }
 
     /// The same code, with the symbols of one more branch inverted. Branches count from 0.
-    pub fn with_inverted(mut self, branch: usize) -> Result<Self> {
+    pub fn inverted(mut self, branch: usize) -> Result<Self> {
         if branch >= self.symbols() {
             return Err(Error::parameter(format!(
                 "{self} has no branch {branch} to invert; they count from 0"
@@ -183,7 +183,7 @@ impl Code {
             recursive,
         )?;
         let mut inverted = words.enumerate().filter(|(_, w)| w.starts_with(SIGNS));
-        inverted.try_fold(code, |code, (branch, _)| code.with_inverted(branch))
+        inverted.try_fold(code, |code, (branch, _)| code.inverted(branch))
     }
 }
 

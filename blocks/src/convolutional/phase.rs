@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::Code;
-use crate::{Counters, Kernel, Output};
+use crate::{Counters, Error, Kernel, Output, Result};
 
 /// The log-likelihood ratio at which a phase is believed.
 const CONVINCING: f32 = 14.0;
@@ -49,7 +49,7 @@ struct Progress {
 /// let code: Code = "ccsds-k7".parse()?;
 /// let coded = Unpack::new().then(Encoder::new(&code)).run(b"joined half a pair late");
 /// let sent: Vec<i8> = coded.iter().map(|bit| bit.soft()).collect();
-/// assert_eq!(PhaseSync::new(&code).unwrap().run(&sent[1..]), sent[2..]);
+/// assert_eq!(PhaseSync::new(&code)?.run(&sent[1..]), sent[2..]);
 /// # Ok::<(), fecflow_blocks::Error>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -66,15 +66,17 @@ pub struct PhaseSync {
 
 impl PhaseSync {
     /// A synchronizer, if the code has rate 1/2 and [is transparent](Code::is_transparent).
-    pub fn new(code: &Code) -> Option<Self> {
-        let &[first, second] = code.generators() else {
-            return None;
+    pub fn new(code: &Code) -> Result<Self> {
+        let (&[first, second], true) = (code.generators(), code.is_transparent()) else {
+            return Err(Error::parameter(
+                "PhaseSync needs a transparent code of rate 1/2; use BranchSync for this one",
+            ));
         };
         let span = 2 * code.constraint_length();
         // Each branch, filtered by the other's generator, gives the same bits.
         let is_tap = |place: &usize| [second, first][place % 2] >> (place / 2) & 1 == 1;
         let is_odd = code.is_inverted(0) != code.is_inverted(1);
-        code.is_transparent().then(|| Self {
+        Ok(Self {
             taps: (0..span).filter(is_tap).collect(),
             sign: if is_odd { -1.0 } else { 1.0 },
             span: span + 1,

@@ -103,7 +103,7 @@ impl Deframer {
             level: simd::level(),
             format: format.clone(),
             code: InterleavedCode::new(format.parity_bytes),
-            scrambling: scrambling(format, FrameFormat::MAX_PAYLOAD_BYTES),
+            scrambling: scrambling(format, FrameFormat::MAX_FRAME_BYTES),
             queue: BitQueue::default(),
             cursor: 0,
             due: None,
@@ -287,7 +287,7 @@ impl Kernel for Deframer {
 
     /// One frame, if the sender's frames are no longer than this format's.
     fn delay(&self) -> usize {
-        8 * self.format.frame_bytes()
+        8 * self.format.bytes_on_air()
     }
 
     fn count(&self, counters: &mut Counters) {

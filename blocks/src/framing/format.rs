@@ -21,7 +21,7 @@ pub struct FrameFormatBuilder(FrameFormat);
 
 impl FrameFormatBuilder {
     /// The most payload in a frame; 1024 by default. Only the sender uses it.
-    pub fn payload_bytes(mut self, bytes: usize) -> Self {
+    pub fn frame_bytes(mut self, bytes: usize) -> Self {
         self.0.payload_bytes = bytes;
         self
     }
@@ -39,10 +39,10 @@ impl FrameFormatBuilder {
             payload_bytes,
             parity_bytes,
         } = self.0;
-        if !(1..=FrameFormat::MAX_PAYLOAD_BYTES).contains(&payload_bytes) {
+        if !(1..=FrameFormat::MAX_FRAME_BYTES).contains(&payload_bytes) {
             return Err(Error::parameter(format!(
                 "a frame's payload must be from 1 to {} bytes, not {payload_bytes}",
-                FrameFormat::MAX_PAYLOAD_BYTES
+                FrameFormat::MAX_FRAME_BYTES
             )));
         }
         if parity_bytes > MAX_PARITY_BYTES || parity_bytes % 2 == 1 {
@@ -60,8 +60,8 @@ impl FrameFormatBuilder {
 /// ```
 /// use fecflow_blocks::framing::FrameFormat;
 ///
-/// let format = FrameFormat::builder().payload_bytes(1000).build()?;
-/// assert_eq!(format.frame_bytes(), 1028);
+/// let format = FrameFormat::builder().frame_bytes(1000).build()?;
+/// assert_eq!(format.bytes_on_air(), 1028);
 /// # Ok::<(), fecflow_blocks::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -81,7 +81,7 @@ impl Default for FrameFormat {
 
 impl FrameFormat {
     /// The longest payload of a frame.
-    pub const MAX_PAYLOAD_BYTES: usize = u16::MAX as usize;
+    pub const MAX_FRAME_BYTES: usize = u16::MAX as usize;
 
     /// Starts from the default format.
     pub fn builder() -> FrameFormatBuilder {
@@ -89,12 +89,12 @@ impl FrameFormat {
     }
 
     /// The payload of a full frame.
-    pub fn payload_bytes(&self) -> usize {
+    pub fn frame_bytes(&self) -> usize {
         self.payload_bytes
     }
 
     /// The length of a full frame on the air, marker and parity included.
-    pub fn frame_bytes(&self) -> usize {
+    pub fn bytes_on_air(&self) -> usize {
         size_of_val(&MARKER) + self.coded_header_bytes() + self.body_bytes(self.payload_bytes)
     }
 

@@ -24,7 +24,7 @@ impl Transmission {
     fn can_continue_with(&self, header: &Header) -> bool {
         let (frames, bytes) = self.missing_before(header);
         header.stream == self.stream
-            && (frames..=frames * FrameFormat::MAX_PAYLOAD_BYTES as u64).contains(&bytes)
+            && (frames..=frames * FrameFormat::MAX_FRAME_BYTES as u64).contains(&bytes)
     }
 }
 

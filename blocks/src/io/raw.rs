@@ -32,7 +32,7 @@ mod sealed {
 
 /// Reads items from a file or a pipe with no header.
 ///
-/// Events: `Warning` for a partial last item; `Break`, see [`with_breaks`](Self::with_breaks).
+/// Events: `Warning` for a partial last item; `Break`, see [`breaks`](Self::breaks).
 /// Counter: `items_read`.
 ///
 /// ```no_run
@@ -76,7 +76,7 @@ impl<T: RawItem> RawSource<T> {
     /// The break comes with the last items before a pause of 100 ms, and every 300 ms in a trickle
     /// of under 32 KiB/s. A regular file, a fast writer and the end of the input give none.
     #[must_use]
-    pub fn with_breaks(mut self) -> Self {
+    pub fn breaks(mut self) -> Self {
         self.breaks = self.items().is_none();
         self
     }

@@ -28,7 +28,7 @@ impl LinkCodec {
             let code = profile.code.name.parse().ok();
             let code = code.filter(|_| is_plain && profile.framing.kind == FramingKind::Ccsds);
             return Ok(Self {
-                phase: code.as_ref().and_then(PhaseSync::new),
+                phase: code.and_then(|code| PhaseSync::new(&code).ok()),
                 codec,
                 markers: None,
             });

@@ -20,7 +20,7 @@ const PATIENCE: Duration = Duration::from_millis(100);
 /// silence that the address's `idle` option allows.
 ///
 /// Events: `Overflow` where items are known to be missing; `Warning`; `Break`, see
-/// [`with_breaks`](Self::with_breaks). Counters: `items_read` or `samples_read`, and `overflows`.
+/// [`breaks`](Self::breaks). Counters: `items_read` or `samples_read`, and `overflows`.
 ///
 /// ```no_run
 /// use fecflow_blocks::{Source, io::SampleFormat};
@@ -127,7 +127,7 @@ impl<T: Item> NetSource<T> {
 
     /// Makes slow input go out promptly, by a `Break` with the last items before a pause of 100 ms.
     #[must_use]
-    pub fn with_breaks(mut self) -> Self {
+    pub fn breaks(mut self) -> Self {
         self.breaks = true;
         self
     }

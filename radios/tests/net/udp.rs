@@ -159,7 +159,7 @@ fn wrong_input_is_named() {
 
 #[test]
 fn a_pause_is_a_break() {
-    let mut source = fed::<u8>("", &[vec![1, 2]]).with_breaks();
+    let mut source = fed::<u8>("", &[vec![1, 2]]).breaks();
     assert_eq!(read_up_to(&mut source, 2).unwrap().1, [(2, Event::Break)]);
 }
 

@@ -77,8 +77,12 @@ impl IterativeDecoder {
         Self::with_iterations(code, Self::DEFAULT_ITERATIONS)
     }
 
-    /// A decoder with up to `iterations` passes. Fewer shorten the delay, but need more signal.
-    pub fn with_iterations(code: &Code, iterations: usize) -> Result<Self> {
+    /// Sets the most passes, before any input. Fewer shorten the delay, but need more signal.
+    pub fn iterations(self, most: usize) -> Result<Self> {
+        Self::with_iterations(&self.code, most)
+    }
+
+    pub(super) fn with_iterations(code: &Code, iterations: usize) -> Result<Self> {
         if !(1..=Self::MAX_ITERATIONS).contains(&iterations) {
             return Err(Error::parameter(format!(
                 "the iterations must be from 1 to {}, not {iterations}",

@@ -129,7 +129,7 @@ fn every_length_arrives_at_any_offset_in_either_polarity() {
 #[test]
 fn the_receiver_takes_the_length_from_the_header() {
     let payload = random_bytes(70_000, 4);
-    let sent = frames(&format(FrameFormat::MAX_PAYLOAD_BYTES, 8), &payload);
+    let sent = frames(&format(FrameFormat::MAX_FRAME_BYTES, 8), &payload);
     assert!(receive(&format(1, 8), &sent.concat()).0.items == payload);
 }
 
@@ -147,7 +147,7 @@ fn another_version_or_parity_gives_one_warning_and_no_data() {
 #[test]
 fn impossible_formats_are_refused() {
     for (size, parity) in [(0, 0), (65_536, 0), (100, 3), (100, 130)] {
-        let builder = FrameFormat::builder().payload_bytes(size);
+        let builder = FrameFormat::builder().frame_bytes(size);
         assert!(builder.reed_solomon(parity).build().is_err());
     }
 }

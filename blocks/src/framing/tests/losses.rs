@@ -42,7 +42,10 @@ fn a_damaged_last_frame_is_a_gap_of_its_length() {
 #[test]
 fn it_joins_anywhere_and_notices_a_cut_anywhere() {
     let (format, payload) = (format(20, 0), random_bytes(60, 3));
-    let (line, frame) = (frames(&format, &payload).concat(), 8 * format.frame_bytes());
+    let (line, frame) = (
+        frames(&format, &payload).concat(),
+        8 * format.bytes_on_air(),
+    );
     for at in (1..2 * frame).step_by(5) {
         let missed = at.div_ceil(frame);
         let output = receive(&format, &line[at..]).0;

@@ -12,7 +12,7 @@ use crate::testing::whole_output;
 use crate::{Event, Kernel, Output};
 
 fn format(payload_bytes: usize, parity_bytes: usize) -> FrameFormat {
-    let builder = FrameFormat::builder().payload_bytes(payload_bytes);
+    let builder = FrameFormat::builder().frame_bytes(payload_bytes);
     builder.reed_solomon(parity_bytes).build().unwrap()
 }
 
@@ -23,7 +23,7 @@ fn bits(bytes: &[u8]) -> Vec<u8> {
 /// The bits of each frame of a transmission.
 fn frames(format: &FrameFormat, payload: &[u8]) -> Vec<Vec<u8>> {
     let on_air = Framer::new(format, 0, 0).run(payload);
-    on_air.chunks(format.frame_bytes()).map(bits).collect()
+    on_air.chunks(format.bytes_on_air()).map(bits).collect()
 }
 
 /// The offset, bytes and frames of each gap.

@@ -59,14 +59,14 @@ fn whatever_is_given_is_right_and_in_its_place() {
 #[test]
 fn garbage_gives_nothing_and_is_not_kept() {
     for parity in [0, 2, 32] {
-        let format = format(FrameFormat::MAX_PAYLOAD_BYTES, parity);
+        let format = format(FrameFormat::MAX_FRAME_BYTES, parity);
         let frame = frames(&format, &[0; 65_535]).concat();
         let (mut deframer, mut output) = (Deframer::new(&format), Output::default());
         for seed in 0..100 {
             // A marker alone, or a good header that promises the longest body.
             deframer.process(&frame[..[32, 448][seed as usize % 2]], &mut output);
             deframer.process(&random_bytes(40_000, seed), &mut output);
-            assert!(deframer.held_bytes() < 2 * format.frame_bytes() + 100);
+            assert!(deframer.held_bytes() < 2 * format.bytes_on_air() + 100);
         }
         deframer.flush(&mut output);
         assert!(output.items.is_empty());

@@ -178,7 +178,7 @@ fn raw_items_are_little_endian() {
     let folder = Folder::new();
     let mut source = RawSource::<f32>::open(folder.put("a", [0, 0, 0x80, 0xBF, 7]))
         .unwrap()
-        .with_breaks();
+        .breaks();
     let (mut buffer, mut events) = ([0.0; 4], Vec::new());
     assert_eq!(source.items(), Some(1));
     assert_eq!(source.read(&mut buffer, &mut events).unwrap(), Some(1));

@@ -26,10 +26,7 @@ pub(super) fn load_piped(bytes: &[u8]) -> Result<Loaded> {
 
 fn breaking_source() -> (RawSource<u8>, PipeWriter) {
     let (reader, writer) = std::io::pipe().unwrap();
-    (
-        RawSource::open(path_of(&reader)).unwrap().with_breaks(),
-        writer,
-    )
+    (RawSource::open(path_of(&reader)).unwrap().breaks(), writer)
 }
 
 fn step<S: Source>(source: &mut S, room: usize) -> (Option<usize>, Vec<Event>) {
