@@ -5,6 +5,7 @@ mod args;
 mod commands;
 mod interrupt;
 mod outcome;
+mod plot;
 mod progress;
 mod session;
 mod status;
