@@ -121,3 +121,12 @@ fn a_design_is_a_profile_that_holds_its_burst() {
         .exits(1)
         .says("J of 2");
 }
+
+#[test]
+fn a_clean_signal_has_no_burst() {
+    for bytes in [100, 223, 1000, 3000] {
+        let report = Folder::new().carries(&random_bytes(bytes, 1), "--profile burst", "");
+        let counts = report["bursts"].as_object().unwrap();
+        assert!(counts.values().all(|count| count == 0), "{counts:?}");
+    }
+}

@@ -131,11 +131,12 @@ impl<T: Symbol> BurstMonitor<T> {
     }
 
     /// Ends the stream. Its last, short interval is judged only if it is not uncorrectable or
-    /// no more than `credible` columns fail.
-    pub(crate) fn finish(&mut self, credible: usize, output: &mut Output<T>) {
+    /// no more than `credible` columns fail. Up to `stray` may fail for symbols after the end.
+    pub(crate) fn finish(&mut self, stray: usize, credible: usize, output: &mut Output<T>) {
         let failed = self.current.failed();
         let is_alarming = self.thresholds.verdict(failed) != Verdict::Correctable;
         self.is_trusted &= self.place > self.interval.columns();
+        self.is_trusted &= !(1..=stray).contains(&failed);
         self.is_trusted &= !is_alarming || failed <= credible;
         self.end_interval(self.interval.columns(), output);
         self.rejoin(0, output);
@@ -228,7 +229,7 @@ impl<T: Symbol> Kernel for BurstMonitor<T> {
     }
 
     fn flush(&mut self, output: &mut Output<T>) {
-        self.finish(usize::MAX, output);
+        self.finish(0, usize::MAX, output);
     }
 
     fn reset(&mut self) {
