@@ -1,4 +1,4 @@
-//! End-to-end tests of the `fecflow` binary.
+//! End-to-end tests of the `fecflow` binary, and of the public API.
 
 mod ber;
 mod bursts;
@@ -8,13 +8,16 @@ mod damage;
 mod decoders;
 mod failures;
 mod files;
+mod library;
 mod link;
 #[cfg(unix)]
 mod live;
+mod manual;
 mod profiles;
 #[cfg(feature = "soapy")]
 mod radio;
 mod recordings;
+mod released;
 mod soft;
 mod support;
 mod sync;

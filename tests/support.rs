@@ -122,8 +122,15 @@ impl Folder {
     pub(crate) fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_fecflow"));
         command.args(arguments.split_whitespace());
-        command.current_dir(self.0.path()).stdin(Stdio::null());
+        self.confine(&mut command);
         command
+    }
+
+    /// SoapySDR looks for its modules in this folder too, and so loads none of the machine's.
+    fn confine(&self, command: &mut Command) {
+        command.current_dir(self.0.path()).stdin(Stdio::null());
+        command.env("SOAPY_SDR_ROOT", self.0.path());
+        command.env_remove("SOAPY_SDR_PLUGIN_PATH");
     }
 
     pub(crate) fn run(&self, arguments: &str) -> Run {
@@ -143,7 +150,7 @@ impl Folder {
         command
             .args(["-e", "-o", "pipefail", "-c", script])
             .env("PATH", path);
-        command.current_dir(self.0.path()).stdin(Stdio::null());
+        self.confine(&mut command);
         Run::of(command)
     }
 

@@ -23,7 +23,7 @@ pub(crate) fn scaled(value: f64) -> String {
 
 pub(crate) fn frequency(value: f64, timing: &Timing) -> String {
     match timing.in_hertz {
-        true => format!("{value:+.0} Hz"),
+        true => format!("{:+.0} Hz", value.round() + 0.0),
         false => format!("{:+.2}% of the baud", value * 100.0),
     }
 }
@@ -48,7 +48,8 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
     let level = |name| report.counters.level(name);
     if let (Some(esn0), Some(timing)) = (level("esn0_db"), timing) {
         let carrier = frequency(level("carrier_hz").unwrap_or(0.0), timing);
-        let clock = level("clock_ppm").unwrap_or(0.0);
+        // Adding zero turns −0 into 0.
+        let clock = level("clock_ppm").unwrap_or(0.0).round() + 0.0;
         let text = format!("Es/N0 {esn0:.1} dB, carrier {carrier}, clock {clock:+.0} ppm");
         row("signal", text);
     }

@@ -1,6 +1,6 @@
 //! Wires the three-path majority decoder from its parts, and runs it beside the single block.
 //!
-//! `cargo run -p fecflow-flowgraphs --example three_path`
+//! `cargo run --release --example three_path`
 
 use fecflow_blocks::Kernel;
 use fecflow_blocks::channel::BinarySymmetric;
@@ -62,7 +62,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for (name, count) in monitor.counters().counts() {
         println!("{name}: {count}");
     }
-    let is_same = *decoded == MajorityDecoder::new(&code).run(&received);
-    println!("the same bits as the single block: {is_same}");
+    assert!(*decoded == MajorityDecoder::new(&code).run(&received));
+    println!("the same bits as the single block");
     Ok(())
+}
+
+#[test]
+fn runs() {
+    main().unwrap();
 }

@@ -26,3 +26,7 @@ pub use receiver::Receiver;
 pub use report::{Recorder, Report};
 pub use transmitter::Transmitter;
 pub use waveform::Waveform;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;

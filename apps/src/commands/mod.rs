@@ -3,6 +3,7 @@
 mod ber;
 mod channel;
 mod codec;
+mod completions;
 mod demod;
 mod design;
 mod devices;
@@ -40,6 +41,7 @@ enum Command {
     Design(design::Design),
     List(list::List),
     Devices(devices::Devices),
+    Completions(completions::Completions),
 }
 
 impl Cli {
@@ -56,6 +58,34 @@ impl Cli {
             Command::Design(command) => command.run(),
             Command::List(command) => command.run(),
             Command::Devices(command) => command.run(),
+            Command::Completions(command) => command.run(),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    fn check_examples(command: &clap::Command) {
+        let help = command.get_after_help().map(ToString::to_string);
+        let help = help.unwrap_or_default();
+        let examples = help.lines().filter(|line| line.starts_with("  fecflow "));
+        let parse = |example: &str| {
+            let words = example.split_whitespace().take_while(|word| *word != ">");
+            if let Err(error) = Cli::try_parse_from(words) {
+                panic!("{example}: {error}");
+            }
+        };
+        let count = examples.map(parse).count();
+        assert!(count > 0, "{} has no example", command.get_name());
+        command.get_subcommands().for_each(check_examples);
+    }
+
+    #[test]
+    fn every_help_has_an_example_that_parses() {
+        check_examples(&Cli::command());
     }
 }

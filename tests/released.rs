@@ -1,0 +1,38 @@
+//! What users have stored with a release must open in every later one. The files in `released/`
+//! are never changed or made again; a new format adds new ones.
+
+use fecflow_flowgraphs::Profile;
+
+use crate::support::{Folder, Run, in_checkout};
+
+fn receive(folder: &Folder, name: &str, flags: &str) -> Vec<u8> {
+    let mut command = folder.command(&format!("rx --report report.json {flags}"));
+    command.arg(in_checkout(&format!("tests/released/{name}.sigmf")));
+    Run::of(command).exits(0).stdout
+}
+
+#[test]
+fn each_profiles_signal_decodes_by_its_name_and_by_its_stored_profile() {
+    let stored =
+        |name: &str| std::fs::read(in_checkout(&format!("tests/released/{name}"))).unwrap();
+    let (folder, payload) = (Folder::new(), stored("payload.txt"));
+    for name in Profile::names() {
+        assert!(receive(&folder, name, "") == payload, "{name}");
+        folder.write("stored.toml", stored(&format!("{name}.toml")));
+        let got = receive(&folder, name, "--profile stored.toml");
+        assert!(got == payload, "{name}.toml");
+    }
+}
+
+#[test]
+fn a_report_keeps_its_keys_and_their_types() {
+    let text = std::fs::read(in_checkout("tests/released/burst.json")).unwrap();
+    let stored: serde_json::Map<_, _> = serde_json::from_slice(&text).unwrap();
+    let folder = Folder::new();
+    receive(&folder, "burst", "");
+    let report = folder.json("report.json");
+    let kind = std::mem::discriminant;
+    for (key, value) in &stored {
+        assert_eq!(report.get(key).map(kind), Some(kind(value)), "{key}");
+    }
+}
