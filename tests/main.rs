@@ -18,6 +18,7 @@ mod profiles;
 mod radio;
 mod recordings;
 mod released;
+mod shards;
 mod soft;
 mod support;
 mod sync;

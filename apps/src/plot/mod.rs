@@ -1,6 +1,8 @@
 //! What all pictures share: colours, fonts, and drawing into SVG text.
 #![allow(dead_code, reason = "no command draws yet")]
 
+pub(crate) mod ber;
+
 use fecflow_blocks::Error;
 use plotters::coord::Shift;
 use plotters::prelude::*;

@@ -12,6 +12,7 @@
 
 mod noise;
 mod point;
+mod shard;
 mod simulation;
 mod tally;
 #[cfg(test)]
@@ -22,4 +23,4 @@ mod trial;
 pub use noise::Noise;
 pub use point::Point;
 pub use simulation::Simulation;
-pub use theory::uncoded_ber;
+pub use theory::{shannon_limit, uncoded_ber};

@@ -2,17 +2,30 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::Noise;
+use super::shard::{self, Share};
 use super::tally::Tally;
+use crate::Result;
 
 /// The errors that a decoder left on one channel.
-#[derive(Clone, Debug, PartialEq)]
+///
+/// It can be serialized, to carry a shard to its merge; the form is opaque.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
 pub struct Point {
     pub(super) noise: Noise,
     pub(super) tally: Tally,
+    pub(super) share: Option<Share>,
 }
 
 impl Point {
+    /// The point that a single run gives, from that of each [`shard`](super::Simulation::shard), in
+    /// any order. The caller sees to it that all ran the same profile.
+    pub fn merge(shards: &[Self]) -> Result<Self> {
+        shard::merge(shards)
+    }
+
     /// The channel.
     pub fn noise(&self) -> Noise {
         self.noise

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread;
 
+use super::shard::{Limits, Share};
 use super::tally::Tally;
 use super::trial::{Bench, Plan};
 use super::{Noise, Point};
@@ -27,6 +28,7 @@ pub struct Simulation {
     errors: u64,
     seed: u64,
     threads: usize,
+    shard: Option<(u32, u32)>,
 }
 
 impl Simulation {
@@ -40,6 +42,7 @@ impl Simulation {
             errors: u64::MAX,
             seed: 1,
             threads: thread::available_parallelism().map_or(1, NonZero::get),
+            shard: None,
         })
     }
 
@@ -51,7 +54,7 @@ impl Simulation {
 
     /// Ends a point with the trial that brings it to this many errors.
     pub fn errors(mut self, errors: u64) -> Self {
-        self.errors = errors;
+        self.errors = errors.max(1);
         self
     }
 
@@ -67,6 +70,14 @@ impl Simulation {
         self
     }
 
+    /// Runs only share `number`, from 1 to `count`, of the trials; see [`Point::merge`].
+    ///
+    /// A shard cannot see the errors of the others, so it ends early only on its own.
+    pub fn shard(mut self, number: u32, count: u32) -> Self {
+        self.shard = Some((number, count));
+        self
+    }
+
     /// The codec that it runs.
     pub fn codec(&self) -> &Codec {
         &self.codec
@@ -74,6 +85,11 @@ impl Simulation {
 
     /// Fails, without running anything, where [`run`](Self::run) would refuse this channel.
     pub fn check(&self, noise: Noise) -> Result<()> {
+        if let Some((number, count)) = self.shard.filter(|(i, n)| !(1..=*n).contains(i)) {
+            return Err(Error::parameter(format!(
+                "there is no shard {number} of {count}: shards count from 1"
+            )));
+        }
         noise.channel(self.codec.rate(), 0).map(drop)
     }
 
@@ -88,18 +104,21 @@ impl Simulation {
         noise: Noise,
         mut watch: impl FnMut(&Point) -> ControlFlow<()>,
     ) -> Result<Point> {
-        let next_trial = &AtomicU64::new(0);
+        self.check(noise)?;
+        let limits = self.limits();
+        let next_turn = &AtomicU64::new(0);
         let mut point = Point {
             noise,
             tally: Tally::default(),
+            share: self.shard.map(|shard| Share::new(shard, self.seed, limits)),
         };
         thread::scope(|scope| {
             // The workers stop when the receiver is dropped.
             let (sender, results) = sync_channel(self.threads);
-            for _ in 0..self.trials().min(self.threads as u64) {
+            for _ in 0..limits.trials().min(self.threads as u64) {
                 let sender = sender.clone();
                 let work = move || {
-                    if let Err(error) = self.work(noise, next_trial, &sender) {
+                    if let Err(error) = self.work(noise, next_turn, &sender) {
                         let _ = sender.send(Err(error));
                     }
                 };
@@ -112,6 +131,9 @@ impl Simulation {
             for result in results {
                 early.extend([result?]);
                 while let Some(tally) = early.remove(&due) {
+                    if let Some(share) = &mut point.share {
+                        share.record(self.trial(due), tally);
+                    }
                     due += 1;
                     point.tally += tally;
                     if watch(&point).is_break() || point.errors() >= self.errors {
@@ -123,23 +145,34 @@ impl Simulation {
         })
     }
 
-    fn trials(&self) -> u64 {
-        self.bits.div_ceil(self.plan.trial_bits())
+    fn limits(&self) -> Limits {
+        Limits {
+            bits: self.bits,
+            errors: self.errors,
+            trial_bits: self.plan.trial_bits(),
+        }
+    }
+
+    /// The trial that this shard runs at its `turn`.
+    fn trial(&self, turn: u64) -> u64 {
+        let (number, count) = self.shard.unwrap_or((1, 1));
+        turn * u64::from(count) + u64::from(number - 1)
     }
 
     fn work(
         &self,
         noise: Noise,
-        next_trial: &AtomicU64,
+        next_turn: &AtomicU64,
         results: &SyncSender<Result<(u64, Tally)>>,
     ) -> Result<()> {
         let mut bench = Bench::new(&self.codec, self.plan)?;
-        let trials = std::iter::repeat_with(|| next_trial.fetch_add(1, Relaxed));
-        for trial in trials.take_while(|trial| *trial < self.trials()) {
-            let size = self.plan.trial_bits();
-            let bits = size.min(self.bits - trial * size);
+        let limits = self.limits();
+        let turns = std::iter::repeat_with(|| next_turn.fetch_add(1, Relaxed));
+        for turn in turns.take_while(|turn| self.trial(*turn) < limits.trials()) {
+            let trial = self.trial(turn);
+            let bits = limits.bits_of(trial + 1) - limits.bits_of(trial);
             let tally = bench.run(noise, self.seed, trial, bits as usize)?;
-            if results.send(Ok((trial, tally))).is_err() {
+            if results.send(Ok((turn, tally))).is_err() {
                 break;
             }
         }

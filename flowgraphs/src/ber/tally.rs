@@ -47,6 +47,9 @@ impl Tally {
 
     /// How many times more the count of errors varies than it would if they were independent.
     fn clustering(&self) -> f64 {
+        if self.errors == self.bits {
+            return 1.0;
+        }
         let (errors, stretches) = (self.errors as f64, self.stretches as f64);
         let scatter = self.squares as f64 - errors * errors / stretches;
         let variance = scatter * stretches / (stretches - 1.0);
@@ -58,7 +61,7 @@ impl Tally {
     pub(super) fn interval(&self) -> Range<f64> {
         let clustering = self.clustering();
         let wrong = self.errors as f64 / clustering;
-        let right = (self.bits - self.errors) as f64 / clustering;
+        let right = self.bits.saturating_sub(self.errors) as f64 / clustering;
         if wrong.min(right) > MANY {
             let rate = self.rate();
             let margin = 1.96 * (rate * (1.0 - rate) / (wrong + right)).sqrt();

@@ -12,7 +12,7 @@ use crate::{Codec, Error, Result};
 /// Bytes of payload sent at a time, which keeps every stage in the cache.
 const CHUNK_BYTES: usize = 1024;
 const SHORTEST_STRETCH_BITS: usize = 1 << 12;
-const STRETCHES_PER_TRIAL: usize = 32;
+pub(super) const STRETCHES_PER_TRIAL: usize = 32;
 
 /// How the bits of a point are cut up. It depends on the code alone.
 #[derive(Clone, Copy, Debug)]

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use fecflow_flowgraphs::Profile;
 use fecflow_flowgraphs::ber::Simulation;
+use fecflow_flowgraphs::{Error, Profile};
 
+use super::sweep::{Curve, fingerprint};
 use crate::args::profile_file;
 use crate::outcome::Outcome;
 
@@ -13,7 +14,7 @@ use crate::outcome::Outcome;
 #[command(next_help_heading = "Code; repeat a flag to compare several")]
 pub(super) struct CurveArgs {
     /// A name from `fecflow list`, or taps such as csoc:0,1,7/0,3,8
-    #[arg(long, required_unless_present = "profile")]
+    #[arg(long, required_unless_present_any = ["profile", "merge"])]
     code: Vec<String>,
     /// The code, interleaver and burst parity of this profile, without its frames
     #[arg(long, value_name = "NAME|FILE.toml")]
@@ -26,11 +27,19 @@ pub(super) struct CurveArgs {
     depth: Option<usize>,
 }
 
-/// One code with one decoder.
-pub(super) struct Curve {
-    /// The code, or the profile.
-    pub(super) name: String,
-    pub(super) simulation: Simulation,
+fn prepare(name: &str, profile: &Profile) -> Result<(Curve, Simulation), Error> {
+    let simulation = Simulation::new(profile)?;
+    let decoder = simulation.codec().decoder_name();
+    // Naming the default decoder makes no other profile.
+    let mut profile = profile.clone();
+    profile.code.decoder = Some(decoder.into());
+    let curve = Curve {
+        code: name.into(),
+        decoder: decoder.into(),
+        rate: simulation.codec().rate(),
+        fingerprint: fingerprint(&profile),
+    };
+    Ok((curve, simulation))
 }
 
 impl CurveArgs {
@@ -41,7 +50,7 @@ impl CurveArgs {
             .collect()
     }
 
-    pub(super) fn load(&self, set_up: impl Fn(Simulation) -> Simulation) -> Outcome<Vec<Curve>> {
+    pub(super) fn load(&self) -> Outcome<Vec<(Curve, Simulation)>> {
         let coded = self
             .code
             .iter()
@@ -59,7 +68,7 @@ impl CurveArgs {
             for (decoder, refusal) in self.decoder.iter().zip(&mut refusals) {
                 let mut profile = profile.clone();
                 profile.code.decoder = Some(decoder.clone());
-                match Simulation::new(&profile) {
+                match prepare(&name, &profile) {
                     Ok(simulation) => {
                         simulations.push(simulation);
                         *refusal = Some(Ok(()));
@@ -68,12 +77,9 @@ impl CurveArgs {
                 }
             }
             if simulations.is_empty() {
-                simulations.push(Simulation::new(&profile)?);
+                simulations.push(prepare(&name, &profile)?);
             }
-            curves.extend(simulations.into_iter().map(|simulation| Curve {
-                name: name.clone(),
-                simulation: set_up(simulation),
-            }));
+            curves.extend(simulations);
         }
         refusals.into_iter().flatten().collect::<Result<(), _>>()?;
         Ok(curves)

@@ -2,32 +2,46 @@
 
 mod channels;
 mod curves;
+mod journal;
+mod json;
+mod merge;
 mod output;
+mod picture;
+mod sweep;
 
 use std::ops::ControlFlow;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
 
 use clap::Args;
-use fecflow_flowgraphs::ber::{Noise, Point};
+use fecflow_flowgraphs::ber::{Noise, Point, Simulation};
 
 use crate::args::number;
 use crate::interrupt::on_interrupt;
 use crate::outcome::{Failure, Outcome};
 use crate::progress;
 use channels::ChannelArgs;
-use curves::{Curve, CurveArgs};
+use curves::CurveArgs;
+use json::Head;
 use output::OutputArgs;
+use sweep::{Row, Shard, Sweep};
 
 const USUAL_BITS: u64 = 100_000_000;
 const USUAL_ERRORS: u64 = 1000;
+const GRACE: Duration = Duration::from_secs(2);
 const BAR_STEPS: u64 = 1000;
 
 /// Measure bit error rates, with 95% confidence intervals
 ///
 /// With neither --bits nor --errors, a point ends at 1e8 bits or 1000 errors.
 #[derive(Args)]
-#[command(after_help = "Example:\n  fecflow ber --code csoc-r12-j8 --ebn0 4:7:0.5")]
+#[command(after_help = "Examples:
+  fecflow ber --code csoc-r12-j8 --ebn0 4:7:0.5 --plot ber.svg
+  fecflow ber --code ccsds-k7 --ebn0 3:5 --shard 1/2 -o 1.json
+  fecflow ber --code ccsds-k7 --ebn0 3:5 --shard 2/2 -o 2.json
+  fecflow ber --merge 1.json 2.json")]
 pub(crate) struct Ber {
     /// The most information bits of a point
     #[arg(long, value_name = "N", value_parser = number::at_least_one::<u64>)]
@@ -41,6 +55,13 @@ pub(crate) struct Ber {
     /// By default, one for each core
     #[arg(long, value_name = "N", value_parser = number::at_least_one::<usize>)]
     threads: Option<usize>,
+    /// Run share I, from 1 to N, of every point, and write JSON for --merge
+    #[arg(long, value_name = "I/N", allow_hyphen_values = true)]
+    shard: Option<Shard>,
+    /// Run nothing, but join these results: all the shards of a sweep, or several sweeps
+    #[arg(long, value_name = "FILE.json", num_args = 1.., group = "channel")]
+    #[arg(conflicts_with_all = ["bits", "errors", "seed", "shard", "hard", "code", "profile", "decoder", "depth"])]
+    merge: Vec<PathBuf>,
     #[command(flatten)]
     curves: CurveArgs,
     #[command(flatten)]
@@ -51,61 +72,102 @@ pub(crate) struct Ber {
 
 impl Ber {
     pub(crate) fn run(self) -> Outcome {
+        match self.merge.is_empty() {
+            true => self.run_sweep(),
+            false => self.run_merge(),
+        }
+    }
+
+    fn run_merge(&self) -> Outcome {
+        let merged = merge::merge(&self.merge)?;
+        let planned = merged.head.sweep.iter().flat_map(|s| s.channels.clone());
+        let found = merged.rows.iter().map(|row| row.channel);
+        let channels: Vec<_> = found.chain(planned).collect();
+        let mut output = self.output.open(&self.merge, merged.head, &channels)?;
+        (merged.rows.into_iter()).try_for_each(|row| output.add(row, None))?;
+        output.finish()?;
+        (merged.missing).map_or(Ok(()), |missing| Err(Failure::Incomplete(missing)))
+    }
+
+    fn run_sweep(&self) -> Outcome {
         let (bits, errors) = self.limits();
         let channels = self.channels.list();
-        let curves = self.curves.load(|simulation| {
-            let simulation = simulation.bits(bits).errors(errors).seed(self.seed);
-            match self.threads {
-                Some(threads) => simulation.threads(threads),
-                None => simulation,
-            }
-        })?;
-        let jobs = || {
-            curves
-                .iter()
-                .flat_map(|c| channels.iter().map(move |noise| (c, *noise)))
+        let curves: Vec<_> = (self.curves.load()?.into_iter())
+            .map(|(curve, simulation)| (curve, self.set_up(simulation)))
+            .collect();
+        let jobs = || (curves.iter()).flat_map(|c| channels.iter().map(move |noise| (c, *noise)));
+        jobs().try_for_each(|((_, simulation), noise)| simulation.check(noise))?;
+        let head = Head {
+            sweep: Some(Sweep {
+                fecflow: env!("CARGO_PKG_VERSION").into(),
+                seed: self.seed,
+                bits,
+                errors,
+                curves: curves.iter().map(|(curve, _)| curve.clone()).collect(),
+                channels: channels.clone(),
+            }),
+            shard: self.shard,
         };
-        jobs().try_for_each(|(curve, noise)| curve.simulation.check(noise))?;
-        let mut output = self.output.open(&self.curves.files(), self.seed)?;
 
         let interrupted = Arc::new(AtomicBool::new(false));
         let flag = interrupted.clone();
-        on_interrupt(move || flag.store(true, Relaxed));
+        on_interrupt(move || {
+            flag.store(true, Relaxed);
+            // `timeout` signals twice, and the second must not cut off the end of the output.
+            std::thread::sleep(GRACE);
+        });
+        let mut output = self.output.open(&self.curves.files(), head, &channels)?;
         let total = jobs().count();
-        for (done, (curve, noise)) in jobs().enumerate() {
+        for (done, ((curve, simulation), noise)) in jobs().enumerate() {
             let place = format!("point {} of {total}", done + 1);
-            let point = self.measure(curve, noise, &place, &interrupted)?;
-            if interrupted.load(Relaxed) {
+            let point = self.measure(simulation, noise, &place, &interrupted);
+            let (Ok(point), false) = (&point, interrupted.load(Relaxed)) else {
                 output.finish()?;
-                return Err(Failure::Incomplete(format!(
+                return point.and(Err(Failure::Incomplete(format!(
                     "interrupted; {done} of {total} points are finished and kept"
-                )));
-            }
-            output.add(curve, &point)?;
+                ))));
+            };
+            output.add(Row::new(curve, point), Some(point))?;
         }
         output.finish()
     }
 
-    fn limits(&self) -> (u64, u64) {
+    fn set_up(&self, simulation: Simulation) -> Simulation {
+        let (bits, errors) = self.limits();
+        let mut simulation = simulation.bits(bits).seed(self.seed);
+        if let Some(errors) = errors {
+            simulation = simulation.errors(errors);
+        }
+        if let Some(threads) = self.threads {
+            simulation = simulation.threads(threads);
+        }
+        match self.shard {
+            Some(shard) => simulation.shard(shard.number, shard.count),
+            None => simulation,
+        }
+    }
+
+    fn limits(&self) -> (u64, Option<u64>) {
         match (self.bits, self.errors) {
-            (None, None) => (USUAL_BITS, USUAL_ERRORS),
-            (None, Some(errors)) => (10 * USUAL_BITS, errors),
-            (Some(bits), errors) => (bits, errors.unwrap_or(u64::MAX)),
+            (None, None) => (USUAL_BITS, Some(USUAL_ERRORS)),
+            (None, errors) => (10 * USUAL_BITS, errors),
+            (Some(bits), errors) => (bits, errors),
         }
     }
 
     fn measure(
         &self,
-        curve: &Curve,
+        simulation: &Simulation,
         noise: Noise,
         place: &str,
         stop: &AtomicBool,
     ) -> Outcome<Point> {
         let (bits, errors) = self.limits();
+        let own_bits = bits as f64 / f64::from(self.shard.map_or(1, |shard| shard.count));
         let bar = progress::bar(Some(BAR_STEPS));
-        let point = curve.simulation.run_with(noise, |point| {
-            let by_bits = point.bits() as f64 / bits as f64;
-            let done = by_bits.max(point.errors() as f64 / errors as f64);
+        let point = simulation.run_with(noise, |point| {
+            let by_errors = errors.map_or(0.0, |errors| point.errors() as f64 / errors as f64);
+            let done = by_errors.max(point.bits() as f64 / own_bits);
             bar.set_position((done * BAR_STEPS as f64) as u64);
             bar.set_message(format!(
                 "{place}: {} errors in {} bits",

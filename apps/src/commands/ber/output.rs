@@ -1,17 +1,21 @@
-//! The results of a sweep as a table, CSV or JSON.
+//! The results of a sweep as a table, CSV or JSON, and as a plot.
 
 use std::path::PathBuf;
 
 use clap::Args;
-use fecflow_blocks::Sink;
-use fecflow_blocks::io::{RawSink, ensure_distinct};
-use fecflow_flowgraphs::ber::Point;
+use fecflow_blocks::io::ensure_distinct;
+use fecflow_flowgraphs::ber::{Noise, Point};
 use serde_json::{Value, json};
 
-use super::curves::Curve;
-use crate::outcome::Outcome;
+use super::journal::Journal;
+use super::json::{self, Head};
+use super::picture::Picture;
+use super::sweep::{Row, kind};
+use crate::outcome::{Outcome, tell};
 
-const JSON_VERSION: u32 = 1;
+const COLUMNS: [&str; 8] = [
+    "bits", "errors", "ber", "ci_low", "ci_high", "code", "decoder", "rate",
+];
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -25,110 +29,127 @@ pub(super) struct OutputArgs {
     /// Write CSV rather than a table
     #[arg(long, conflicts_with = "json")]
     csv: bool,
+    /// Draw the curves too, with uncoded theory and the Shannon limit
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
 enum Form {
     Table,
-    Csv,
+    /// With these columns.
+    Csv(Vec<&'static str>),
     Json,
 }
 
 /// Writes each point as soon as it is finished.
 pub(super) struct Results {
-    sink: RawSink<u8>,
+    journal: Journal,
+    picture: Option<Picture>,
     form: Form,
-    seed: u64,
-    /// The code and decoder of the last point.
-    last_curve: Option<String>,
+    head: Head,
+    rows: Vec<Row>,
 }
 
 impl OutputArgs {
-    pub(super) fn open(&self, inputs: &[PathBuf], seed: u64) -> Outcome<Results> {
-        ensure_distinct(inputs, std::slice::from_ref(&self.output))?;
-        let is = |kind| {
-            self.output
-                .extension()
-                .is_some_and(|e| e.eq_ignore_ascii_case(kind))
-        };
+    /// `channels` are those of the rows to come.
+    pub(super) fn open(
+        &self,
+        inputs: &[PathBuf],
+        head: Head,
+        channels: &[Noise],
+    ) -> Outcome<Results> {
+        let outputs: Vec<_> = self.plot.iter().chain([&self.output]).cloned().collect();
+        ensure_distinct(inputs, &outputs)?;
+        let picture = self.plot.as_ref().map(|path| Picture::new(path, channels));
+        let picture = picture.transpose()?;
+        let is = |kind| (self.output.extension()).is_some_and(|e| e.eq_ignore_ascii_case(kind));
         let form = match () {
-            () if self.json || (is("json") && !self.csv) => Form::Json,
-            () if self.csv || is("csv") => Form::Csv,
+            () if self.csv || (is("csv") && !self.json) => Form::Csv(columns(channels)),
+            () if self.json || is("json") || head.shard.is_some() => Form::Json,
             () => Form::Table,
         };
+        if head.shard.is_some() && !matches!(form, Form::Json) {
+            tell("warning: --merge cannot read CSV; write a shard as JSON to merge it");
+        }
+        let (beginning, ending) = match &form {
+            Form::Table => (String::new(), ""),
+            Form::Csv(columns) => (columns.join(",") + "\n", ""),
+            Form::Json => (head.text(), json::TAIL),
+        };
         Ok(Results {
-            sink: RawSink::create(&self.output)?,
+            journal: Journal::create(&self.output, &beginning, ending)?,
+            picture,
             form,
-            seed,
-            last_curve: None,
+            head,
+            rows: Vec::new(),
         })
     }
 }
 
 impl Results {
-    pub(super) fn add(&mut self, curve: &Curve, point: &Point) -> Outcome {
-        let codec = curve.simulation.codec();
-        let title = format!(
-            "{}, {}, rate {:.3}",
-            curve.name,
-            codec.decoder_name(),
-            codec.rate()
-        );
-        let last = self.last_curve.replace(title.clone());
-        let text = match self.form {
-            Form::Table if last.as_ref() == Some(&title) => table_row(point),
+    /// `point` is what the row was made of, if that is at hand.
+    pub(super) fn add(&mut self, row: Row, point: Option<&Point>) -> Outcome {
+        let last = self.rows.last();
+        let text = match &self.form {
+            Form::Table if last.is_some_and(|l| l.series() == row.series()) => table_row(&row),
             Form::Table => {
                 let gap = if last.is_some() { "\n" } else { "" };
-                format!("{gap}{title}\n{}{}", table_head(point), table_row(point))
+                format!("{gap}{}{}", table_head(&row), table_row(&row))
             }
-            Form::Csv => {
-                let (keys, values): (Vec<_>, Vec<_>) = fields(curve, point).into_iter().unzip();
-                let head = last.map_or(keys.join(",") + "\n", |_| String::new());
-                let values: Vec<_> = values.iter().map(csv_field).collect();
-                format!("{head}{}\n", values.join(","))
-            }
+            Form::Csv(columns) => csv_row(&row, columns),
             Form::Json => {
-                let head = last.map_or(self.json_head(), |_| ",".into());
+                let mut members = members(&row);
+                if let Some(point) = point.filter(|_| self.head.shard.is_some()) {
+                    members.extend(self.head.shard_members(&row, point));
+                }
                 let member = |(key, value)| format!("\"{key}\": {value}");
-                let members: Vec<_> = fields(curve, point).into_iter().map(member).collect();
-                format!("{head}\n  {{{}}}", members.join(", "))
+                let members: Vec<_> = members.into_iter().map(member).collect();
+                let comma = if last.is_some() { "," } else { "" };
+                format!("{comma}\n  {{{}}}", members.join(", "))
             }
         };
-        Ok(self.sink.write(text.as_bytes())?)
+        self.rows.push(row);
+        Ok(self.journal.add(&text)?)
     }
 
-    pub(super) fn finish(mut self) -> Outcome {
-        if self.form == Form::Json {
-            let head = self
-                .last_curve
-                .as_ref()
-                .map_or(self.json_head(), |_| String::new());
-            self.sink.write(format!("{head}\n]}}\n").as_bytes())?;
-        }
-        Ok(self.sink.finish()?)
-    }
-
-    fn json_head(&self) -> String {
-        let seed = self.seed;
-        format!(r#"{{"version": {JSON_VERSION}, "seed": {seed}, "confidence": 0.95, "points": ["#)
+    pub(super) fn finish(self) -> Outcome {
+        self.journal.finish()?;
+        (self.picture).map_or(Ok(()), |picture| picture.draw(&self.rows))
     }
 }
 
-fn fields(curve: &Curve, point: &Point) -> Vec<(&'static str, Value)> {
-    let codec = curve.simulation.codec();
-    let (level_key, level) = point.noise().level();
-    let interval = point.interval();
-    vec![
-        (level_key, json!(level)),
-        ("bits", json!(point.bits())),
-        ("errors", json!(point.errors())),
-        ("ber", json!(point.ber())),
-        ("ci_low", json!(interval.start)),
-        ("ci_high", json!(interval.end)),
-        ("code", json!(curve.name)),
-        ("decoder", json!(codec.decoder_name())),
-        ("rate", json!(codec.rate())),
-    ]
+/// The keys of a point in JSON, in their order.
+fn members(row: &Row) -> Vec<(&'static str, Value)> {
+    let (values, (level_key, level)) = (json!(row), row.channel.level());
+    let keys = COLUMNS.into_iter().chain(["channel", "fingerprint"]);
+    let mut members = vec![(level_key, json!(level))];
+    members.extend(keys.map(|key| (key, values[key].clone())));
+    members
+}
+
+/// A merge of several kinds of channel needs more columns than one sweep.
+fn columns(channels: &[Noise]) -> Vec<&'static str> {
+    let mut columns: Vec<_> = channels.iter().map(|noise| noise.level().0).collect();
+    columns.sort_unstable();
+    columns.dedup();
+    columns.extend(COLUMNS);
+    if channels
+        .iter()
+        .any(|noise| kind(*noise) != kind(channels[0]))
+    {
+        columns.push("channel");
+    }
+    columns
+}
+
+fn csv_row(row: &Row, columns: &[&str]) -> String {
+    let members = members(row);
+    let field = |column: &&str| match members.iter().find(|(key, _)| key == column) {
+        Some(("channel", _)) => csv_field(&json!(kind(row.channel))),
+        Some((_, value)) => csv_field(value),
+        None => String::new(),
+    };
+    columns.iter().map(field).collect::<Vec<_>>().join(",") + "\n"
 }
 
 fn csv_field(value: &Value) -> String {
@@ -147,30 +168,35 @@ fn csv_field(value: &Value) -> String {
     }
 }
 
-fn table_head(point: &Point) -> String {
-    let level = match point.noise().level().0 {
+fn table_head(row: &Row) -> String {
+    let level = match row.channel.level().0 {
         "ebn0_db" => "Eb/N0 dB",
         "burst_length" => "burst",
         key => key,
     };
     format!(
-        "{level:>9} {:>14} {:>11} {:>10}   95% interval\n",
-        "bits", "errors", "BER"
+        "{}, rate {:.3}; {}\n{level:>9} {:>14} {:>11} {:>10}   95% interval\n",
+        row.curve,
+        row.curve.rate,
+        kind(row.channel),
+        "bits",
+        "errors",
+        "BER"
     )
 }
 
-fn table_row(point: &Point) -> String {
-    let (level, interval) = (point.noise().level().1, point.interval());
-    let (ber, interval) = match point.errors() {
-        0 => (format!("< {:.1e}", interval.end), "an upper bound".into()),
+fn table_row(row: &Row) -> String {
+    let (ber, interval) = match row.errors {
+        0 => (format!("< {:.1e}", row.ci_high), "an upper bound".into()),
         _ => (
-            format!("{:.2e}", point.ber()),
-            format!("{:.2e} to {:.2e}", interval.start, interval.end),
+            format!("{:.2e}", row.ber),
+            format!("{:.2e} to {:.2e}", row.ci_low, row.ci_high),
         ),
     };
     format!(
-        "{level:>9} {:>14} {:>11} {ber:>10}   {interval}\n",
-        point.bits(),
-        point.errors()
+        "{:>9} {:>14} {:>11} {ber:>10}   {interval}\n",
+        row.level(),
+        row.bits,
+        row.errors
     )
 }

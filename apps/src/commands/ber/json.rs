@@ -1,0 +1,136 @@
+//! The JSON form of the results, which is also what a merge reads.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read};
+use std::path::{Path, PathBuf};
+
+use fecflow_flowgraphs::ber::Point;
+use fecflow_flowgraphs::{Error, Result};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::sweep::{Row, Shard, Sweep, fingerprint};
+
+const VERSION: u64 = 1;
+pub(super) const TAIL: &str = "\n]}\n";
+
+/// What comes before the points. A merge of several sweeps has neither part.
+#[derive(Clone, Default, Deserialize, Serialize)]
+pub(super) struct Head {
+    pub(super) sweep: Option<Sweep>,
+    pub(super) shard: Option<Shard>,
+}
+
+impl Head {
+    pub(super) fn text(&self) -> String {
+        let seed = json!(self.sweep.as_ref().map(|sweep| sweep.seed));
+        let (shard, sweep) = (json!(self.shard), json!(self.sweep));
+        format!(
+            "{{\"version\": {VERSION}, \"seed\": {seed}, \"confidence\": 0.95, \"shard\": {shard},\n \
+             \"sweep\": {sweep},\n \"points\": ["
+        )
+    }
+
+    /// The members that a point of a shard has beyond the usual ones.
+    pub(super) fn shard_members(&self, row: &Row, point: &Point) -> [(&'static str, Value); 2] {
+        let checksum = self.checksum(row, point);
+        [("checksum", json!(checksum)), ("trials", json!(point))]
+    }
+
+    /// It covers values, not text, so that a file may be laid out anew.
+    fn checksum(&self, row: &Row, point: &Point) -> String {
+        let limits = (self.sweep.as_ref()).map(|sweep| (sweep.seed, sweep.bits, sweep.errors));
+        fingerprint(&(self.shard, limits, row, point))
+    }
+}
+
+#[derive(Deserialize)]
+struct StoredPoint {
+    #[serde(flatten)]
+    row: Row,
+    checksum: Option<String>,
+    trials: Option<Point>,
+}
+
+/// A file of results, found to be sound.
+pub(super) struct Saved {
+    pub(super) path: PathBuf,
+    pub(super) head: Head,
+    pub(super) rows: Vec<Row>,
+    /// Of a shard, one for each row.
+    pub(super) trials: Vec<Point>,
+}
+
+impl Saved {
+    pub(super) fn read(path: &Path) -> Result<Self> {
+        let unreadable = |cause| Error::io(format!("cannot read {path:?}"), cause);
+        let damaged = |cause: String| {
+            Error::format(format!(
+                "{path:?} is damaged, or is not from `fecflow ber --json`: {cause}; copy it or \
+                 run it again"
+            ))
+        };
+        let input: Box<dyn Read> = match path.as_os_str() == "-" {
+            true => Box::new(io::stdin()),
+            false => Box::new(File::open(path).map_err(unreadable)?),
+        };
+        let all: Value = match serde_json::from_reader(BufReader::new(input)) {
+            Ok(all) => all,
+            Err(error) if error.is_io() => return Err(unreadable(error.into())),
+            Err(error) => return Err(damaged(error.to_string())),
+        };
+        match all["version"].as_u64() {
+            Some(VERSION) => Self::parse(path, &all).map_err(damaged),
+            Some(version) => Err(Error::format(format!(
+                "{path:?} has format version {version}, and this fecflow reads version {VERSION}; \
+                 merge it with the fecflow that wrote it"
+            ))),
+            None => Err(damaged("it has no version".into())),
+        }
+    }
+
+    fn parse(path: &Path, all: &Value) -> Result<Self, String> {
+        let head = Head::deserialize(all).map_err(|error| error.to_string())?;
+        if (head.shard).is_some_and(|shard| !shard.exists() || head.sweep.is_none()) {
+            return Err("its shard is not one of a sweep".into());
+        }
+        let values = all["points"].as_array().ok_or("it has no points")?;
+        let (mut rows, mut trials) = (Vec::new(), Vec::new());
+        for (number, value) in (1..).zip(values) {
+            let point = StoredPoint::deserialize(value);
+            let point = point.map_err(|error| format!("point {number}: {error}"))?;
+            let (key, level) = point.row.channel.level();
+            if value[key].as_f64() != Some(level) || !is_consistent(&point.row) {
+                return Err(format!("the numbers of point {number} do not agree"));
+            }
+            match (head.shard, point.trials) {
+                (None, None) => {}
+                (Some(_), Some(own)) if point.checksum == Some(head.checksum(&point.row, &own)) => {
+                    trials.push(own);
+                }
+                _ => return Err(format!("point {number} fails its checksum")),
+            }
+            rows.push(point.row);
+        }
+        if let (Some(sweep), Some(_)) = (&head.sweep, head.shard) {
+            let found = rows.iter().map(|row| (&row.curve, row.channel));
+            if !found.eq(sweep.points().take(rows.len())) {
+                return Err("its points are not those of its sweep".into());
+            }
+        }
+        Ok(Self {
+            path: path.into(),
+            head,
+            rows,
+            trials,
+        })
+    }
+}
+
+fn is_consistent(row: &Row) -> bool {
+    let ber = row.errors as f64 / row.bits.max(1) as f64;
+    row.errors <= row.bits
+        && (row.ber - ber).abs() <= 1e-12 * ber
+        && [0.0, row.ci_low, row.ber, row.ci_high, 1.0].is_sorted()
+        && row.ci_high > 0.0
+}
