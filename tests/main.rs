@@ -13,6 +13,7 @@ mod link;
 #[cfg(unix)]
 mod live;
 mod manual;
+mod plots;
 mod profiles;
 #[cfg(feature = "soapy")]
 mod radio;

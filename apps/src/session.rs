@@ -10,11 +10,13 @@ use futuresdr::runtime::Flowgraph;
 
 use crate::interrupt::on_interrupt;
 use crate::outcome::{Failure, Outcome};
+use crate::plot::reception::Plot;
 use crate::progress::{Goal, Progress};
 
 pub(crate) struct Session {
     monitor: Monitor,
     report_file: Option<RawSink<u8>>,
+    plot: Option<(RawSink<u8>, Plot)>,
 }
 
 impl Session {
@@ -30,10 +32,19 @@ impl Session {
         Ok(Self {
             monitor: Monitor::new(),
             report_file: report.map(RawSink::create).transpose()?,
+            plot: None,
         })
     }
 
-    /// Runs `graph`, and writes the report, even of a run that failed midway.
+    /// Also draws `plot` at the end. Its file must be one of the outputs.
+    pub(crate) fn plot(mut self, plot: Option<Plot>) -> Outcome<Self> {
+        if let Some(plot) = plot {
+            self.plot = Some((RawSink::create(&plot.path)?, plot));
+        }
+        Ok(self)
+    }
+
+    /// Runs `graph`, and writes the report and the plot, even of a run that failed midway.
     pub(crate) fn run(mut self, graph: Flowgraph, goal: Goal) -> Outcome<Report> {
         let monitor = self.monitor.clone();
         on_interrupt(move || monitor.stop());
@@ -56,8 +67,13 @@ impl Session {
             file.write(report.to_json().as_bytes())?;
             file.finish()
         });
+        let drawn = self.plot.as_mut().map(|(file, plot)| -> Outcome {
+            file.write(plot.svg(&report)?.as_bytes())?;
+            Ok(file.finish()?)
+        });
         result?;
         written.transpose()?;
+        drawn.transpose()?;
         Ok(report)
     }
 }

@@ -7,6 +7,7 @@
 pub mod ber;
 pub mod graphs;
 pub mod profile;
+pub mod scope;
 pub mod three_path;
 
 mod codec;

@@ -6,6 +6,7 @@ use fecflow_blocks::{BoxKernel, Complex32, Kernel};
 use futuresdr::prelude::{BlockRef, Flowgraph, connect};
 
 use crate::codec::LinkCodec;
+use crate::report::EyeGauge;
 use crate::{Profile, Result, Waveform, framing};
 
 type Ends = (
@@ -18,7 +19,7 @@ type Ends = (
 /// It gives the payload of verified frames alone, each tagged with an
 /// [`Event::Frame`](fecflow_blocks::Event::Frame).
 pub struct Receiver {
-    pub(crate) demodulator: Demodulator,
+    pub(crate) demodulator: BoxKernel<Complex32, f32>,
     pub(crate) decoder: BoxKernel<f32, u8>,
     pub(crate) deframer: BoxKernel<u8, u8>,
     delay_symbols: usize,
@@ -32,7 +33,7 @@ impl Receiver {
         let modem_delay = demodulator.delay() as f64 / waveform.samples_per_symbol();
         Ok(Self {
             delay_symbols: modem_delay.ceil() as usize + decoder_delay,
-            demodulator,
+            demodulator: EyeGauge::new(demodulator).boxed(),
             decoder: Quantizer::<f32>::new().then(decoder).boxed(),
             deframer: framing::deframer(&profile.framing)?,
         })

@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use fecflow_blocks::io::{MemorySource, SignalInfo};
-use fecflow_flowgraphs::{Impairments, Receiver, Transmitter, graphs};
+use fecflow_flowgraphs::{Impairments, Transmitter, graphs};
 
 use crate::args::{ImpairmentArgs, Items, PayloadArgs, Place, ProfileArgs, SignalArgs};
 use crate::outcome::Outcome;
+use crate::plot::reception::Plot;
 use crate::progress::Goal;
 use crate::session::{Session, verdict};
 use crate::summary;
@@ -31,6 +32,9 @@ pub(crate) struct Link {
     /// Write the counters and measurements as JSON
     #[arg(long, value_name = "FILE.json")]
     report: Option<PathBuf>,
+    /// Draw the spectrum, the constellation, and lock and frames over time, also after a failure
+    #[arg(long, value_name = "FILE.svg", value_parser = Plot::path_parser())]
+    plot: Option<PathBuf>,
     #[command(flatten)]
     profile: ProfileArgs,
     #[command(flatten)]
@@ -52,15 +56,19 @@ impl Link {
 
         let transmitter = Transmitter::new(&profile, &timing.waveform)?;
         let channel = impairments.channel(&timing.waveform, transmitter.mean_power())?;
-        let mut searching = timing.waveform;
-        searching.carrier = None;
-        let receiver = Receiver::new(&profile, &searching)?;
+        let mut searching = timing;
+        searching.waveform.carrier = None;
+        let subject = || ["a simulated link".into(), name.clone()];
+        let (plot, receiver) =
+            Plot::with_receiver(self.plot.clone(), &profile, searching, subject)?;
 
         let Items { source, count } = self.payload()?;
         let transmitter = transmitter.payload_bytes(count.unwrap_or(0));
         let mut inputs = self.profile.files();
         inputs.extend(self.file.iter().flat_map(Place::files));
-        let session = Session::new(&inputs, &self.payload.files(), self.report.as_deref())?;
+        let mut outputs = self.payload.files();
+        outputs.extend(self.plot.clone());
+        let session = Session::new(&inputs, &outputs, self.report.as_deref())?.plot(plot)?;
         let sinks = self.payload.sinks()?;
         let graph = graphs::link(source, transmitter, channel, Vec::new(), receiver, sinks)?;
         let mut goal = Goal::items(count);

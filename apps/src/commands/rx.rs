@@ -6,11 +6,12 @@ use clap::Args;
 use fecflow_blocks::Complex32;
 use fecflow_blocks::io::SignalSink;
 use fecflow_flowgraphs::graphs::Sinks;
-use fecflow_flowgraphs::{Profile, Receiver, graphs};
+use fecflow_flowgraphs::{Profile, graphs};
 use fecflow_radios::RadioSource;
 
 use crate::args::{PayloadArgs, Place, ProfileArgs, RadioArgs, Signal, SignalArgs, Timing};
 use crate::outcome::{Outcome, usage};
+use crate::plot::reception::Plot;
 use crate::progress::Goal;
 use crate::session::{Session, verdict};
 use crate::summary;
@@ -24,7 +25,7 @@ const SEARCH_PPM: f64 = 75.0;
 /// With neither -o nor --frames, the payload goes to standard output.
 #[derive(Args)]
 #[command(after_help = "Examples:
-  fecflow rx pass.wav --profile ax25 --baud 9600 --frames pass.hex
+  fecflow rx pass.wav --profile ax25 --baud 9600 --frames pass.hex --plot pass.svg
   fecflow rx --device rtlsdr --frequency 435.5M --baud 9600 -o got.bin --record pass")]
 pub(crate) struct Rx {
     /// Raw samples, WAV or SigMF, or an address such as zmq+sub://HOST:PORT
@@ -36,6 +37,9 @@ pub(crate) struct Rx {
     /// Write the counters and measurements as JSON
     #[arg(long, value_name = "FILE.json")]
     report: Option<PathBuf>,
+    /// Draw the spectrum, the constellation, and lock and frames over time, also after a failure
+    #[arg(long, value_name = "FILE.svg", value_parser = Plot::path_parser())]
+    plot: Option<PathBuf>,
     /// Keep the samples, as NAME.sigmf-meta and NAME.sigmf-data, or as the archive NAME.sigmf
     #[arg(long, value_name = "NAME")]
     record: Option<PathBuf>,
@@ -60,14 +64,18 @@ impl Rx {
         self.record = self.record.map(as_sigmf);
         let opened = self.open()?;
         let timing = opened.timing;
-        let receiver = Receiver::new(&opened.profile, &timing.waveform)?;
+        let (plot, receiver) =
+            Plot::with_receiver(self.plot.clone(), &opened.profile, timing, || {
+                self.subject(&opened)
+            })?;
 
         let inputs = [&opened.signal.files[..], &self.profile.files()].concat();
         let mut outputs = self.payload.files();
         outputs.extend(self.record.iter().flat_map(SignalSink::paths_for));
-        let session = Session::new(&inputs, &outputs, self.report.as_deref())?;
+        outputs.extend(self.plot.clone());
+        let mut taps: Sinks<Complex32> = plot.iter().map(Plot::tap).collect();
+        let session = Session::new(&inputs, &outputs, self.report.as_deref())?.plot(plot)?;
         let goal = Goal::samples(opened.signal.info.samples, timing);
-        let mut taps: Sinks<Complex32> = Vec::new();
         if let Some(path) = &self.record {
             taps.push(Box::new(self.recorder(path, &opened)?));
         }
@@ -79,6 +87,21 @@ impl Rx {
         summary::results(&report, Some(&timing));
         summary::speed(&report, "samples", "samples");
         verdict(&report)
+    }
+
+    /// The names of the signal and the profile.
+    fn subject(&self, opened: &Opened) -> [String; 2] {
+        let file = opened
+            .signal
+            .files
+            .first()
+            .and_then(|path| path.file_name());
+        let name = match file.filter(|name| *name != "-") {
+            Some(name) => name.to_string_lossy().into_owned(),
+            None if self.input.is_some() => "a stream".into(),
+            None => "a radio".into(),
+        };
+        [name, opened.name.clone()]
     }
 
     fn open(&self) -> Outcome<Opened> {

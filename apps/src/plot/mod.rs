@@ -1,7 +1,7 @@
 //! What all pictures share: colours, fonts, and drawing into SVG text.
-#![allow(dead_code, reason = "no command draws yet")]
 
 pub(crate) mod ber;
+pub(crate) mod reception;
 
 use fecflow_blocks::Error;
 use plotters::coord::Shift;

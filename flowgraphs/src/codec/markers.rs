@@ -62,6 +62,25 @@ impl LinkCodec {
         (self.codec.bursts.tail() as f64 * self.codec.code.rate()).ceil() as usize
     }
 
+    /// Symbols on the air for each information bit.
+    pub(crate) fn symbols_per_bit(&self) -> Result<f64> {
+        let ratio = self.codec.encoder()?.ratio();
+        let coded = ratio.map_or(1.0 / self.codec.rate(), |(k, n)| n as f64 / k as f64);
+        Ok(coded * self.marker_overhead())
+    }
+
+    /// Symbols on the air for each coded symbol.
+    pub(crate) fn marker_overhead(&self) -> f64 {
+        let share = |(m, _): &(Markers, _)| m.length() as f64 / m.period() as f64;
+        1.0 + self.markers.as_ref().map_or(0.0, share)
+    }
+
+    /// The first stage of the decoder, if that is a search for markers.
+    pub(crate) fn marker_sync(&self) -> Option<MarkerSync> {
+        let (markers, tail) = self.markers.as_ref()?;
+        Some(MarkerSync::new(markers).erasures(*tail))
+    }
+
     pub(crate) fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
         let encoder = self.codec.encoder()?;
         Ok(match &self.markers {
@@ -72,7 +91,7 @@ impl LinkCodec {
 
     /// The decoder, and the symbols that must follow a burst to push it through.
     pub(crate) fn decoder(&self) -> Result<(BoxKernel<i8, u8>, usize)> {
-        let Some((markers, tail)) = &self.markers else {
+        let Some(sync) = self.marker_sync() else {
             let decoder = match &self.phase {
                 Some(phase) => phase.clone().then(self.codec.decoder()?).boxed(),
                 None => self.codec.synchronized_decoder()?,
@@ -81,7 +100,6 @@ impl LinkCodec {
             return Ok((decoder, delay));
         };
         // The last marker of a burst flushes the decoder.
-        let sync = MarkerSync::new(markers).erasures(*tail);
         Ok((sync.then(self.codec.decoder()?).boxed(), 0))
     }
 }

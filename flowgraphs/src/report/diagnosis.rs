@@ -2,6 +2,8 @@
 
 use fecflow_blocks::Counters;
 
+use super::eye;
+
 pub(super) fn problem(counters: &Counters) -> Option<String> {
     if counters.count("frames_ok").is_some_and(|frames| frames > 0) {
         missing_frames(counters)
@@ -18,7 +20,7 @@ pub(super) fn problem(counters: &Counters) -> Option<String> {
 fn ccsds_advice(counters: &Counters) -> Option<String> {
     // No other deframer keeps this count.
     counters.count("flywheel_frames")?;
-    if counters.count("carrier_locks") == Some(0) {
+    if counters.count("carrier_locks") == Some(0) || lacks_clock(counters) {
         return None;
     }
     let some = |name| counters.count(name).is_some_and(|count| count > 0);
@@ -81,14 +83,21 @@ fn missing_frames(counters: &Counters) -> Option<String> {
 
 const NEWER_FORMAT: &str = "the signal has frames of a newer format; upgrade fecflow";
 
+/// An Es/N0 at which no profile fails for want of signal.
+const STRONG_DB: f64 = 12.0;
+
 /// A stage that is not in the graph keeps no count, and so is passed over.
 fn failed_stage(counters: &Counters) -> Option<String> {
     let none = |name| counters.count(name) == Some(0);
     let some = |name| counters.count(name).is_some_and(|count| count > 0);
     let level = at_level(counters);
+    let or_else = match counters.level("esn0_db") {
+        Some(STRONG_DB..) => " and --baud",
+        _ => " and --baud, or get a stronger signal",
+    };
     Some(if none("samples") {
         "no signal: the input holds no samples".into()
-    } else if none("carrier_locks") && some("carrier_only_symbols") {
+    } else if lacks_clock(counters) {
         "no clock: there is a carrier, but no symbols at this baud; check --baud and --rate".into()
     } else if none("carrier_locks") {
         "no carrier: no BPSK signal stands out of the noise; it may be too weak, \
@@ -97,14 +106,12 @@ fn failed_stage(counters: &Counters) -> Option<String> {
     } else if none("branch_locks") {
         format!(
             "no branch lock: the symbols{level} do not fit the code; \
-             check the profile or code, or get a stronger signal"
+             check the profile, the code{or_else}"
         )
     } else if some("frames_unsupported") {
         NEWER_FORMAT.into()
     } else if none("markers") {
-        format!(
-            "no marker: the bits{level} hold no frame; check --profile, or get a stronger signal"
-        )
+        format!("no marker: the bits{level} hold no frame; check --profile{or_else}")
     } else if none("frames_ok") {
         format!(
             "failed checks: no frame passed its check{level}; \
@@ -113,6 +120,14 @@ fn failed_stage(counters: &Counters) -> Option<String> {
     } else {
         return None;
     })
+}
+
+/// At a wrong baud, the demodulator may still take a clock to be there.
+fn lacks_clock(counters: &Counters) -> bool {
+    let count = |name| counters.count(name).unwrap_or(0);
+    let is_seldom_locked = count("carrier_only_symbols") > count("locked_symbols");
+    count("markers") == 0
+        && (eye::is_closed(counters) || is_seldom_locked && count("branch_locks") == 0)
 }
 
 fn at_level(counters: &Counters) -> String {
@@ -146,6 +161,7 @@ mod tests {
         for (name, verdict) in stages {
             assert!(problem(&counters).unwrap().starts_with(verdict), "{name}");
             counters.add(name, 1);
+            counters.add("locked_symbols", u64::from(name == "carrier_locks"));
         }
         assert_eq!(problem(&counters), None);
         counters.add("frames_lost", 2);

@@ -1,6 +1,7 @@
 //! What a run did, for people and for scripts.
 
 mod diagnosis;
+mod eye;
 mod recorder;
 
 use std::ops::Range;
@@ -8,6 +9,7 @@ use std::ops::Range;
 use fecflow_blocks::Counters;
 use serde_json::{Map, Value, json};
 
+pub(crate) use eye::EyeGauge;
 pub use recorder::Recorder;
 
 const VERSION: u32 = 1;

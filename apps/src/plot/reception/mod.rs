@@ -1,0 +1,152 @@
+//! The picture of a reception, for `rx --plot` and `link --plot`.
+
+mod course;
+mod panel;
+mod signal;
+
+use std::path::PathBuf;
+
+use clap::builder::{PathBufValueParser, TypedValueParser};
+use fecflow_blocks::Complex32;
+use fecflow_flowgraphs::scope::{Scope, View};
+use fecflow_flowgraphs::{Profile, Receiver, Report};
+use plotters::prelude::*;
+
+use super::{BLUE, GREY, VERMILION, font, label, svg};
+use crate::args::{BoxSink, Timing};
+use crate::outcome::Outcome;
+use crate::summary::scaled;
+
+const WIDTH: u32 = 1000;
+const MARGIN: i32 = 20;
+const SIGNAL_HEIGHT: u32 = 340;
+const HEADLINE_HEIGHT: i32 = 23;
+const HEADLINE_CHARACTERS: usize = 100;
+
+/// A picture that is to be drawn when a run has ended.
+pub(crate) struct Plot {
+    pub(crate) path: PathBuf,
+    scope: Scope,
+    timing: Timing,
+    /// The names of the signal and the profile.
+    subject: [String; 2],
+    design_esn0_db: f64,
+}
+
+impl Plot {
+    /// Refuses the name of another kind of picture.
+    pub(crate) fn path_parser() -> impl TypedValueParser<Value = PathBuf> {
+        PathBufValueParser::new().try_map(|path| {
+            let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+            let others = ["png", "jpg", "jpeg", "gif", "pdf", "svgz"];
+            match others.iter().any(|other| extension == *other) {
+                true => Err("the plot is an SVG file: end its name in .svg"),
+                false => Ok(path),
+            }
+        })
+    }
+
+    /// A receiver, and its plot if there is a `path` for one.
+    pub(crate) fn with_receiver(
+        path: Option<PathBuf>,
+        profile: &Profile,
+        timing: Timing,
+        subject: impl FnOnce() -> [String; 2],
+    ) -> Outcome<(Option<Self>, Receiver)> {
+        let Some(path) = path else {
+            return Ok((None, Receiver::new(profile, &timing.waveform)?));
+        };
+        let (scope, receiver) = Scope::new(profile, &timing.waveform)?;
+        let plot = Self {
+            path,
+            scope,
+            timing,
+            subject: subject(),
+            design_esn0_db: profile.design_esn0_db,
+        };
+        Ok((Some(plot), receiver))
+    }
+
+    /// A sink for the samples, which places a live source's overflows.
+    pub(crate) fn tap(&self) -> BoxSink<Complex32> {
+        Box::new(self.scope.tap())
+    }
+
+    pub(crate) fn svg(&self, report: &Report) -> Outcome<String> {
+        let view = self.scope.view();
+        let problem = report.problem();
+        let colour = if problem.is_some() { VERMILION } else { BLUE };
+        let headline = wrapped(&label(&problem.unwrap_or_else(|| success(report)), 400));
+        let below = 16 + HEADLINE_HEIGHT * headline.len() as i32;
+        let head = below as u32 + 30;
+        let course = course::Course::new(self, &view, report);
+        svg((WIDTH, head + SIGNAL_HEIGHT + course.height()), |area| {
+            area.draw(&Rectangle::new(
+                [(MARGIN, 14), (MARGIN + 5, below + 16)],
+                colour.filled(),
+            ))?;
+            for (row, line) in (0..).zip(&headline) {
+                area.draw_text(line, &font(17), (MARGIN + 16, 16 + HEADLINE_HEIGHT * row))?;
+            }
+            let details = self.details(&view);
+            area.draw_text(&details, &font(13).color(&GREY), (MARGIN + 16, below + 2))?;
+            let (upper, lower) = area.margin(head, 0, 0, 0).split_vertically(SIGNAL_HEIGHT);
+            signal::draw(&upper, &view, &self.timing, report)?;
+            course.draw(&lower)
+        })
+    }
+
+    fn details(&self, view: &View) -> String {
+        let waveform = &self.timing.waveform;
+        let [signal, profile] = &self.subject;
+        let timing = if self.timing.in_hertz {
+            let (rate, baud) = (scaled(waveform.rate), (waveform.baud * 1e3).round() / 1e3);
+            format!("{rate}S/s, {baud} baud")
+        } else {
+            let ratio = (waveform.samples_per_symbol() * 1e3).round() / 1e3;
+            format!("{ratio} samples per symbol")
+        };
+        format!(
+            "{}  ·  profile {}  ·  {timing}{}  ·  {:.0} {} samples",
+            label(signal, 44),
+            label(profile, 24),
+            if self.timing.assumed {
+                " (the profile's ratio)"
+            } else {
+                ""
+            },
+            view.seconds * waveform.rate,
+            if waveform.real { "real" } else { "complex" },
+        )
+    }
+}
+
+fn success(report: &Report) -> String {
+    let frames = match report.counters.count("frames_ok").unwrap_or(0) {
+        1 => "1 frame".into(),
+        count => format!("{count} frames"),
+    };
+    let level = report.counters.level("esn0_db");
+    let level = level.map_or_else(String::new, |db| format!(" at Es/N0 {db:.1} dB"));
+    // Only numbered frames show what is missing.
+    let lost = report
+        .counters
+        .count("frames_lost")
+        .map_or("", |_| ", and none lost");
+    format!("{frames} received{level}{lost}")
+}
+
+fn wrapped(text: &str) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace() {
+        let word = label(word, HEADLINE_CHARACTERS);
+        let length = word.chars().count();
+        match lines.last_mut() {
+            Some(line) if line.chars().count() + length < HEADLINE_CHARACTERS => {
+                *line += &format!(" {word}");
+            }
+            _ => lines.push(word),
+        }
+    }
+    lines
+}
