@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::net::UdpSocket;
 use std::process::{Child, Stdio};
 
-use crate::support::{Folder, Run, interrupt, random_bytes};
+use crate::support::{Folder, Run, interrupt, interrupt_twice, random_bytes};
 
 fn piped(folder: &Folder, arguments: &str, input: impl Into<Stdio>) -> Child {
     let mut command = folder.command(arguments);
@@ -47,7 +47,7 @@ fn ctrl_c_drains_a_reception_and_its_recording_decodes_again() {
     let mut rx = piped(&folder, &format!("rx - {flags}"), tx.stdout.take().unwrap());
     tx.stdin.as_mut().unwrap().write_all(b"so far").unwrap();
     gives(&mut rx, b"so far");
-    interrupt(&rx);
+    interrupt_twice(&rx);
     Run::wait(rx).exits(3).says("end of the transmission");
     Run::wait(tx);
 

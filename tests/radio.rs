@@ -79,9 +79,10 @@ fn a_second_ctrl_c_turns_the_transmitter_off() {
         assert!(child.try_wait().unwrap().is_none());
         std::thread::sleep(std::time::Duration::from_millis(10));
     }
-    interrupt(&child);
-    child.stderr.as_mut().unwrap().read_exact(&mut [0]).unwrap();
-    interrupt(&child);
+    while child.try_wait().unwrap().is_none() {
+        interrupt(&child);
+        std::thread::sleep(std::time::Duration::from_millis(100));
+    }
     assert_ne!(Run::wait(child).status, 0);
     assert!(state().contains("active 0"));
 }

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use fecflow_blocks::{Complex32, Counters, Error, Event, Result, Sink};
 
@@ -10,21 +11,27 @@ use crate::outcome::tell;
 
 /// What a shell reports for a process that Ctrl-C killed.
 const INTERRUPTED_STATUS: i32 = 130;
+/// `timeout` and job schedulers signal a process and then its group, which is one request.
+const ECHO: Duration = Duration::from_millis(300);
 
 static TRANSMITTER: Mutex<Option<BoxSink<Complex32>>> = Mutex::new(None);
 static IS_EXITING: AtomicBool = AtomicBool::new(false);
 
 /// Calls `stop` at the first signal, and exits at the second.
 pub(crate) fn on_interrupt(stop: impl Fn() + Send + 'static) {
-    let mut again = false;
-    let handler = move || {
-        if std::mem::replace(&mut again, true) {
+    let mut first: Option<Instant> = None;
+    let handler = move || match first {
+        None => {
+            stop();
+            tell("\nstopping; press Ctrl-C again to drop what is still on its way");
+            first = Some(Instant::now());
+        }
+        Some(first) if first.elapsed() < ECHO => {}
+        Some(_) => {
             IS_EXITING.store(true, Ordering::Relaxed);
             drop(Unkeyed);
             std::process::exit(INTERRUPTED_STATUS);
         }
-        stop();
-        tell("\nstopping; press Ctrl-C again to drop what is still on its way");
     };
     if let Err(error) = ctrlc::set_handler(handler) {
         tell(format!(

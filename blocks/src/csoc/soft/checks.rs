@@ -72,6 +72,20 @@ impl Rule {
             },
         }
     }
+
+    /// The rule of the first pass, in which no belief has come back yet. Where a cleanup follows,
+    /// it trusts them more and settles sooner, which spares a strong signal many second passes.
+    pub(super) fn first(code: &Code) -> Self {
+        let later = Self::new(code);
+        match cleanup::suits(code) {
+            true => Self {
+                trust: later.trust.max(128),
+                sure: later.unit / 4,
+                ..later
+            },
+            false => later,
+        }
+    }
 }
 
 /// The checks of one parity branch. Places count from the time m miniblocks before a check, in
@@ -82,7 +96,8 @@ pub(super) struct Checks {
     pub(super) beliefs: Places,
     /// Whether the lanes share no bit.
     pub(super) apart: bool,
-    rule: Rule,
+    /// For the later passes, and for the first.
+    rules: [Rule; 2],
 }
 
 impl Checks {
@@ -95,7 +110,7 @@ impl Checks {
             parity: (k + parity) * stride + m,
             beliefs: members(code, parity).map(place).collect(),
             apart: pairs.all(|pair| pair[1] - pair[0] >= LANES),
-            rule: Rule::new(code),
+            rules: [Rule::new(code), Rule::first(code)],
         }
     }
 
@@ -135,7 +150,8 @@ impl Checks {
             belief.store_slice(&mut seen[member].0);
             tally.add(belief);
         });
-        let verdict = tally.verdict(simd, parity, self.rule);
+        let rule = self.rules[usize::from(FIRST)];
+        let verdict = tally.verdict(simd, parity, rule);
         for_each!(member < seen.len(), UNROLL, {
             let mut belief = load(simd, &seen[member].0);
             let vote = verdict.vote_for(belief);
@@ -145,7 +161,7 @@ impl Checks {
             vote.store_slice(&mut votes[member].0);
             belief.saturating_add(vote).store_slice(beliefs.at(member));
         });
-        tally.second.simd_ge(self.rule.sure).all_true()
+        tally.second.simd_ge(rule.sure).all_true()
     }
 }
 

@@ -14,7 +14,7 @@ use crate::csoc::threshold::decoded_length;
 use crate::{Counters, Error, Kernel, Output, Result};
 
 /// The miniblocks that are taken at once.
-pub(super) const STEP: usize = 256;
+pub(super) const STEP: usize = 512;
 
 /// Soft symbols to information bits, by repeated threshold decoding.
 ///
@@ -25,7 +25,7 @@ pub(super) const STEP: usize = 256;
 /// The input must start at a miniblock. Its scale is measured, and 0 is an erasure. The end of a
 /// stream is handled as by [`ThresholdDecoder`](crate::csoc::ThresholdDecoder). It counts
 /// `corrected_bits`, the information bits whose symbols had the other sign. With i passes, its
-/// delay is under (i + 3)·(m/2 + 64) + 256 miniblocks.
+/// delay is under (i + 3)·(m/2 + 64) + 512 miniblocks.
 ///
 /// ```
 /// use fecflow_blocks::Kernel;

@@ -63,8 +63,8 @@ impl Iteration<'_> {
     }
 
     /// Lets the checks of a vector vote, all on the same beliefs. Tells whether they have settled.
-    fn vote(&mut self, checks: &[usize]) -> bool {
-        let (code, rule, mut settled, mut changes) = (self.code, self.rule, true, Vec::new());
+    fn vote(&mut self, rule: Rule, checks: &[usize]) -> bool {
+        let (code, mut settled, mut changes) = (self.code, true, Vec::new());
         for &check in checks {
             let parity = *self.belief(check as isize);
             let places = check_at(code, check).zip(self.votes[check].clone());
@@ -159,12 +159,13 @@ pub(super) fn iterative(code: &Code, passes: usize, symbols: &[i8]) -> (Vec<u8>,
             tail.for_each(|place| *state.belief(place as isize) = KNOWN);
         }
         for pass in 0..passes {
+            let rule = if pass == 0 { Rule::first(code) } else { rule };
             let starts = (time..time + STEP).step_by(LANES);
             let starts = starts.filter_map(|at| at.checked_sub(pass * spacing));
             let starts: Vec<_> = starts.filter(|at| *at < end).collect();
             let checks = |at, branch| (at..at + LANES).map(move |time| time * n + branch);
             for &at in &starts {
-                let vote = |branch| state.vote(&checks(at, branch).collect::<Vec<_>>());
+                let vote = |branch| state.vote(rule, &checks(at, branch).collect::<Vec<_>>());
                 settled[at / LANES] = settled[at / LANES] || (k..n).map(vote).min() == Some(true);
             }
             for &at in starts.iter().filter(|_| pass == passes - 1) {

@@ -109,12 +109,12 @@ fn delays_are_as_stated() {
         assert!(app(&code).delay() < (m + 1) * n);
         for passes in [1, 12] {
             let decoder = IterativeDecoder::with_iterations(&code, passes).unwrap();
-            assert!(decoder.delay() < ((passes + 3) * (m / 2 + 64) + 256) * n);
+            assert!(decoder.delay() < ((passes + 3) * (m / 2 + 64) + 512) * n);
         }
     }
     let delays =
         [LONG, "csoc-r34-long", "csoc-r78-long"].map(|name| iterative(&code(name)).delay());
-    assert_eq!(delays, [31_231, 47_103, 55_295]);
+    assert_eq!(delays, [31_743, 48_127, 57_343]);
 }
 
 #[test]
