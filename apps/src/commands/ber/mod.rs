@@ -13,7 +13,6 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Duration;
 
 use clap::Args;
 use fecflow_flowgraphs::ber::{Noise, Point, Simulation};
@@ -30,7 +29,6 @@ use sweep::{Row, Shard, Sweep};
 
 const USUAL_BITS: u64 = 100_000_000;
 const USUAL_ERRORS: u64 = 1000;
-const GRACE: Duration = Duration::from_secs(2);
 const BAR_STEPS: u64 = 1000;
 
 /// Measure bit error rates, with 95% confidence intervals
@@ -111,11 +109,7 @@ impl Ber {
 
         let interrupted = Arc::new(AtomicBool::new(false));
         let flag = interrupted.clone();
-        on_interrupt(move || {
-            flag.store(true, Relaxed);
-            // `timeout` signals twice, and the second must not cut off the end of the output.
-            std::thread::sleep(GRACE);
-        });
+        on_interrupt(move || flag.store(true, Relaxed));
         let mut output = self.output.open(&self.curves.files(), head, &channels)?;
         let total = jobs().count();
         for (done, ((curve, simulation), noise)) in jobs().enumerate() {
