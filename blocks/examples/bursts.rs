@@ -1,8 +1,8 @@
 //! Prints the manual's tables on bursts: what interleavers hold, how the schemes compare, what
 //! narrow burst parities detect, and what the diffuse code corrects.
 
-use fecflow_blocks::burst::{BurstMonitor, Interval, Thresholds, Votes};
-use fecflow_blocks::interleave::{Convolutional, Direction};
+use fecflow_blocks::burst::{BurstMonitor, Interval, Thresholds};
+use fecflow_blocks::interleave::{Convolutional, Direction, Votes};
 use fecflow_blocks::{Kernel, Result, csoc, diffuse};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;

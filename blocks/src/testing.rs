@@ -1,5 +1,6 @@
 //! What the tests of all kernels share.
 
+use proptest::test_runner::{Config, RngSeed};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -8,6 +9,15 @@ use crate::{Kernel, Output, simd};
 
 pub(crate) fn rng(seed: u64) -> Xoshiro256PlusPlus {
     Xoshiro256PlusPlus::seed_from_u64(seed)
+}
+
+/// Property tests that try the same cases in every run, and write no file.
+pub(crate) fn seeded() -> Config {
+    Config {
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 pub(crate) fn random_bytes(count: usize, seed: u64) -> Vec<u8> {

@@ -1,16 +1,16 @@
-//! Bursts of errors: which ones a code corrects, and the detection of those that it does not.
+//! Bursts of errors: the detection of those that a code does not correct.
 //!
 //! [`BurstParity`] adds column parities to an interleaved stream, and [`BurstMonitor`] gives each
-//! burst a [`Verdict`] by [`Thresholds`]. [`Votes`] proves which bursts an interleaver holds.
+//! burst a [`Verdict`] by [`Thresholds`].
 
 mod monitor;
 mod parity;
 #[cfg(test)]
 mod tests;
 mod thresholds;
-mod votes;
 
 pub use monitor::BurstMonitor;
 pub use parity::{BurstParity, Interval};
-pub use thresholds::{Lengths, Thresholds, Verdict};
-pub use votes::{Tolerance, Votes};
+pub use thresholds::{Lengths, Thresholds};
+
+pub use crate::stream::Verdict;

@@ -1,18 +1,7 @@
 //! From a count of failed columns to a verdict.
 
-use super::Interval;
+use super::{Interval, Verdict};
 use crate::{Error, Result};
-
-/// What the burst monitor makes of a burst.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Verdict {
-    /// At most η₁ columns fail.
-    Correctable,
-    /// More than η₁ columns fail, and fewer than η₂.
-    Uncertain,
-    /// At least η₂ columns fail.
-    Uncorrectable,
-}
 
 /// The lengths of the channel's bursts. A burst begins and ends with an error, and each symbol
 /// between is wrong half of the time.

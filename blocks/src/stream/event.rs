@@ -10,6 +10,17 @@ pub enum Stage {
     Branch,
 }
 
+/// What the burst monitor makes of a burst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Verdict {
+    /// At most η₁ columns fail.
+    Correctable,
+    /// More than η₁ columns fail, and fewer than η₂.
+    Uncertain,
+    /// At least η₂ columns fail.
+    Uncorrectable,
+}
+
 /// Something that happened just before one item of a stream.
 ///
 /// In a flowgraph it travels as a stream tag on that item.
@@ -45,7 +56,7 @@ pub enum Event {
     #[non_exhaustive]
     Burst {
         /// Whether it can be corrected.
-        verdict: crate::burst::Verdict,
+        verdict: Verdict,
         /// How many column parities it made fail.
         failed_columns: usize,
     },

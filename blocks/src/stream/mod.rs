@@ -12,7 +12,7 @@ mod output;
 pub use chain::Chain;
 pub use counters::Counters;
 pub use endpoint::{Sink, Source};
-pub use event::{Event, Stage};
+pub use event::{Event, Stage, Verdict};
 pub use item::{Item, Symbol};
 pub use kernel::{BoxKernel, Kernel};
 pub use output::Output;

@@ -1,8 +1,8 @@
 //! `fecflow design interleaver`.
 
 use clap::Args;
-use fecflow_blocks::burst::{Interval, Votes};
-use fecflow_blocks::interleave::{Convolutional, Direction, InterleaverSync};
+use fecflow_blocks::burst::Interval;
+use fecflow_blocks::interleave::{Convolutional, Direction, InterleaverSync, Votes};
 use fecflow_blocks::{csoc, diffuse};
 use fecflow_flowgraphs::profile::{BurstParity, Interleaver};
 use fecflow_flowgraphs::{Codec, Profile};

@@ -1,6 +1,9 @@
 //! Which bursts a threshold decoder corrects, proven without trying each pattern.
 
-use crate::interleave::{Convolutional, Direction, least_common_multiple};
+#[cfg(test)]
+mod tests;
+
+use super::{Convolutional, Direction, least_common_multiple};
 use crate::{Error, Result, csoc, diffuse};
 
 /// The decision on one information bit. Places count in the coded stream.
@@ -30,7 +33,7 @@ pub struct Tolerance {
 /// shortest such stretch for each, covers all 2ᴸ patterns of a burst exactly.
 ///
 /// ```
-/// use fecflow_blocks::{burst::Votes, csoc::Code};
+/// use fecflow_blocks::{csoc::Code, interleave::Votes};
 ///
 /// let votes = Votes::from(&"csoc-r45-j2".parse::<Code>()?);
 /// let order = votes.smallest_interleaver(50)?;
