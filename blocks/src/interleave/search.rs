@@ -132,12 +132,12 @@ impl Search {
         likely[likely.len() / 2].0
     }
 
-    /// The alignment with the highest gain over any run of the first `steps` steps, and that gain.
-    pub(super) fn best(&mut self, bits: &[u8], steps: usize) -> (Alignment, f32) {
+    /// The alignment with the highest gain over any run within `steps`, and that gain.
+    pub(super) fn best(&mut self, bits: &[u8], steps: Range<usize>) -> (Alignment, f32) {
         for gains in self.running.iter_mut().chain(&mut self.best) {
             gains.fill(0.0);
         }
-        for start in (0..steps * self.step).step_by(self.step) {
+        for start in (steps.start * self.step..steps.end * self.step).step_by(self.step) {
             dispatch!(self.level, _ => self.add_step(bits, start));
         }
         let (period, mut winner) = (self.layout.period, (Alignment::default(), 0.0));

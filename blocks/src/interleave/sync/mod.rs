@@ -1,6 +1,7 @@
 //! The synchronizer of an interleaved stream.
 
 mod builder;
+mod rivals;
 
 pub use builder::InterleaverSyncBuilder;
 
@@ -12,10 +13,6 @@ use crate::{Counters, Event, Kernel, Output, Stage, Symbol};
 /// The steps in a hop, which is decided and given at once, and the hops looked at to decide it.
 const HOP: usize = 16;
 const WINDOW: usize = 4;
-/// The gain needed for lock, beyond the logarithm of the number of alignments.
-const LOCK_GAIN: f32 = 25.0;
-/// The lead in gain that takes the lock from another alignment.
-const LEAD: f32 = 15.0;
 /// A lock that is nearly right fails few checks, so it is challenged every so many hops.
 const AUDIT_HOPS: usize = 16;
 /// A slip of up to this many symbols is located closely, and undone.
@@ -112,7 +109,7 @@ impl<T: Symbol> InterleaverSync<T> {
             || lasting > usual + usual / 2 + 4
             || (lasting > 0 && self.state.hops.is_multiple_of(AUDIT_HOPS));
 
-        if in_doubt && let Some((at, alignment)) = self.challenge(steps) {
+        if in_doubt && let Some((at, start, alignment)) = self.challenge(fits_until, steps) {
             if !self.undo_slip(at, alignment, output) {
                 self.give(at * step, output);
                 self.set_lock(false, output);
@@ -120,7 +117,12 @@ impl<T: Symbol> InterleaverSync<T> {
                 self.realign(Alignment { phase, ..alignment }, output);
             }
             self.set_lock(true, output);
-            self.give((self.held.len() + HOP * step).saturating_sub(known), output);
+            // The signal after this one may start within the hop.
+            let done = HOP.min(start.max(at) + 1);
+            self.give(
+                (self.held.len() + done * step).saturating_sub(known),
+                output,
+            );
             self.tallies.clear();
             return;
         }
@@ -139,62 +141,6 @@ impl<T: Symbol> InterleaverSync<T> {
         self.set_lock(locked, output);
         self.give((HOP - split) * step, output);
         self.tallies.drain(..HOP.min(steps));
-    }
-
-    /// The step before `limit` from which these gains add up to a lock, if there is one.
-    fn start_of_signal(&self, gains: impl Iterator<Item = f32>, limit: usize) -> Option<usize> {
-        let (mut start, mut running, mut best) = (0, 0.0, (0, 0.0));
-        for (index, gain) in gains.enumerate() {
-            running += gain;
-            if running <= 0.0 {
-                (start, running) = (index + 1, 0.0);
-            } else if running > best.1 && start < limit {
-                best = (start, running);
-            }
-        }
-        (best.1 >= self.lock_gain()).then_some(best.0)
-    }
-
-    fn lock_gain(&self) -> f32 {
-        LOCK_GAIN + (2.0 * self.search.layout.period as f32).ln()
-    }
-
-    /// Another alignment that should take over now, and at which step.
-    fn challenge(&mut self, steps: usize) -> Option<(usize, Alignment)> {
-        let (step, known) = (self.search.step, self.held.len());
-        // Errors on constant data would favour whichever phase hides them best.
-        let ones: usize = self.bits[..known].iter().map(|bit| usize::from(*bit)).sum();
-        if ones.min(known - ones) < known / 32 {
-            return None;
-        }
-        let (alignment, gain) = self.search.best(&self.bits, steps);
-        if gain < self.lock_gain() || alignment == self.state.alignment {
-            return None;
-        }
-        self.rival.clear();
-        let tally = |index| {
-            self.search
-                .tally(&self.bits[..known], index * step, alignment)
-        };
-        self.rival.extend((0..steps).map(tally));
-        // Locating a slip takes the checks before it, so a lock is handed over a hop ahead.
-        let limit = if self.state.locked { 2 * HOP } else { HOP };
-        let start = self.start_of_signal(self.rival.iter().map(|tally| tally.gain), limit)?;
-        let pairs = self.rival.iter().zip(&self.tallies);
-        let leads = pairs.map(|(rival, own)| rival.gain.max(0.0) - own.gain.max(0.0));
-        let (length, lead) = peak(leads.clone().rev());
-        let is_ending = known < self.look_ahead();
-        if !self.state.locked {
-            let needed = if is_ending { LEAD } else { 0.0 };
-            return (leads.skip(start).sum::<f32>() > needed).then_some((0, alignment));
-        }
-        // With under a window left, one burst could favour a phase that is nearly right.
-        let own: f32 = self.tallies[steps - length..]
-            .iter()
-            .map(|t| t.gain.max(0.0))
-            .sum();
-        let needed = if is_ending { LEAD + own } else { LEAD };
-        (lead > needed && steps - length < limit).then_some((steps - length, alignment))
     }
 
     /// If `new` follows from a small slip or a polarity jump near the step `at`, gives all before
