@@ -121,3 +121,50 @@ fn two_transmissions_are_written_one_after_the_other() {
         }
     }
 }
+
+#[test]
+fn short_transmissions_in_a_row_all_arrive() {
+    let folder = Folder::new();
+    for profile in ["fast", "threshold", "guarded", "burst", "turbo", "short"] {
+        let (mut sent, mut signals) = (Vec::new(), Vec::new());
+        for seed in 0..8 {
+            let message = random_bytes(10 + 70 * (seed as usize % 3), seed);
+            folder.write("sent", &message);
+            folder.ok(&format!("tx sent -o one.cf32 --profile {profile}"));
+            signals.push(folder.samples("one.cf32"));
+            sent.extend(message);
+        }
+        for pause in [0, 1234, 9000, 30_000] {
+            folder.write_samples("all.cf32", &signals.join(&vec![Complex32::ZERO; pause][..]));
+            folder.ok("channel all.cf32 -o noisy.cf32 --esn0 14");
+            let got = folder
+                .ok(&format!("rx noisy.cf32 --profile {profile}"))
+                .stdout;
+            assert!(got == sent, "{profile}, {pause}: {} bytes", got.len());
+        }
+    }
+}
+
+#[test]
+fn carrier_and_search_pick_the_weaker_of_two_neighbours() {
+    let folder = Folder::new();
+    let flags = "--rate 24k --baud 1200 --profile threshold";
+    let [weak, strong] = [(1, 2000), (2, 3800)].map(|(seed, carrier)| {
+        folder.write("sent", random_bytes(500, seed));
+        folder.ok(&format!("tx sent -o one.cf32 {flags} --carrier {carrier}"));
+        folder.samples("one.cf32")
+    });
+    let both: Vec<_> = weak.iter().zip(strong).map(|(a, b)| a + 2.0 * b).collect();
+    folder.write_samples("both.cf32", &both);
+    for (choice, seed) in [
+        ("", 2),
+        ("--carrier 2000", 1),
+        ("--carrier 2500 --search 600", 1),
+        ("--search 2500", 1),
+    ] {
+        let got = folder.ok(&format!("rx both.cf32 {flags} {choice}")).stdout;
+        assert!(got == random_bytes(500, seed), "{choice}");
+    }
+    let elsewhere = format!("rx both.cf32 {flags} --carrier 600 --search 100");
+    folder.run(&elsewhere).exits(3);
+}

@@ -25,6 +25,9 @@ fn errors_name_their_cause() {
         ("tx bits -o a.cf32 --rate fast", 2, "2.4M"),
         ("tx bits -o a.cf32 --carrier 100", 2, "--rate"),
         ("encode bits", 2, "--code"),
+        ("tx bits -o 127.0.0.1:5555", 2, "udp://"),
+        ("tx bits -o a.cf32 --rate 48k --search 100", 2, "receiver"),
+        ("channel - -o a.cf32 --carrier 100", 2, "--carrier-offset"),
     ] {
         assert!(
             folder

@@ -145,3 +145,15 @@ fn a_lost_last_frame_leaves_zeros_too() {
         .says("101376-102399");
     assert!(folder.read("got") == [&sent[..99 * 1024], &[0; 1024]].concat());
 }
+
+#[test]
+fn a_signal_file_brings_its_changed_profile_along() {
+    let folder = Folder::new();
+    folder.write("sent", random_bytes(228, 8));
+    let ccsds = "--profile ccsds --frame-bytes 114 --differential";
+    for (kind, options) in [("wav", "--code ccsds-k7"), ("sigmf", ccsds)] {
+        folder.ok(&format!("tx sent -o a.{kind} {options}"));
+        folder.ok(&format!("channel a.{kind} -o b.{kind} --esn0 6"));
+        assert!(folder.ok(&format!("rx b.{kind}")).stdout == folder.read("sent"));
+    }
+}

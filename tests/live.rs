@@ -59,18 +59,39 @@ fn ctrl_c_drains_a_reception_and_its_recording_decodes_again() {
 }
 
 #[test]
-fn an_interrupted_file_is_not_passed_off_as_whole() {
+fn an_interrupted_payload_is_not_passed_off_as_whole() {
     let folder = Folder::new();
     let sent = random_bytes(2_000_000, 1);
     folder.write("sent", &sent);
-    let mut tx = piped(&folder, "tx sent --sps 2 --format cs8", Stdio::null());
-    let mut signal = vec![0; 1000];
-    tx.stdout.as_mut().unwrap().read_exact(&mut signal).unwrap();
+    for input in ["sent", "-"] {
+        let mut tx = piped(
+            &folder,
+            &format!("tx {input} --sps 2 --format cs8"),
+            Stdio::piped(),
+        );
+        let (mut pipe, payload) = (tx.stdin.take().unwrap(), sent.clone());
+        std::thread::spawn(move || pipe.write_all(&payload));
+        let mut signal = vec![0; 1000];
+        tx.stdout.as_mut().unwrap().read_exact(&mut signal).unwrap();
+        interrupt(&tx);
+        signal.extend(Run::wait(tx).exits(3).says("interrupted").stdout);
+        folder.write("part.cs8", signal);
+        let got = folder.run("rx part.cs8 --sps 2").exits(3).stdout;
+        assert!(!got.is_empty() && sent.starts_with(&got));
+    }
+}
+
+#[test]
+fn ctrl_c_in_a_pause_ends_a_transmission_whole() {
+    let folder = Folder::new();
+    let mut tx = piped(&folder, "tx -", Stdio::piped());
+    let mut rx = piped(&folder, "rx -", tx.stdout.take().unwrap());
+    let mut keyboard = tx.stdin.take().unwrap();
+    keyboard.write_all(b"all of it").unwrap();
+    gives(&mut rx, b"all of it");
     interrupt(&tx);
-    signal.extend(Run::wait(tx).exits(3).says("interrupted").stdout);
-    folder.write("part.cs8", signal);
-    let got = folder.run("rx part.cs8 --sps 2").exits(3).stdout;
-    assert!(!got.is_empty() && sent.starts_with(&got));
+    Run::wait(tx).exits(0);
+    Run::wait(rx).exits(0);
 }
 
 #[test]

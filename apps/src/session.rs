@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use fecflow_blocks::Sink;
 use fecflow_blocks::io::{RawSink, ensure_distinct};
 use fecflow_blocks::runtime::Monitor;
+use fecflow_blocks::{Error, Sink};
 use fecflow_flowgraphs::{Recorder, Report};
 use futuresdr::runtime::Flowgraph;
 
@@ -12,6 +12,7 @@ use crate::interrupt::on_interrupt;
 use crate::outcome::{Failure, Outcome};
 use crate::plot::reception::Plot;
 use crate::progress::{Goal, Progress};
+use crate::summary;
 
 pub(crate) struct Session {
     monitor: Monitor,
@@ -34,6 +35,10 @@ impl Session {
             report_file: report.map(RawSink::create).transpose()?,
             plot: None,
         })
+    }
+
+    pub(crate) fn monitor(&self) -> &Monitor {
+        &self.monitor
     }
 
     /// Also draws `plot` at the end. Its file must be one of the outputs.
@@ -71,6 +76,9 @@ impl Session {
             file.write(plot.svg(&report)?.as_bytes())?;
             Ok(file.finish()?)
         });
+        if let Err(Error::Device(_)) = result {
+            summary::results(&report, goal.timing.as_ref());
+        }
         result?;
         written.transpose()?;
         drawn.transpose()?;

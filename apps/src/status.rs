@@ -34,6 +34,7 @@ impl Status {
         if let Some(timing) = timing.filter(|_| counters.count("carrier_locks").is_some()) {
             parts.push(self.signal.map_or("searching".into(), |(db, carrier)| {
                 let carrier = summary::frequency(carrier * timing.waveform.rate, timing);
+                let carrier = carrier.trim_end_matches(" of the baud");
                 format!("lock {db:.1} dB {carrier}")
             }));
         }
@@ -44,7 +45,10 @@ impl Status {
             ("underflows", "underflows"),
             ("corrected_bits", "corrected"),
         ];
-        let show = |(key, label)| Some(format!("{label} {}", counters.count(key)?));
+        // A count stands before its word, so that a cut never makes it look smaller.
+        let show = |(key, label)| Some(format!("{} {label}", counters.count(key)?));
+        let timeouts = counters.count("timeouts").filter(|count| *count > 0);
+        parts.extend(timeouts.map(|count| format!("{count} time-outs")));
         parts.extend(shown.into_iter().filter_map(show));
         parts.extend(self.burst.map(|v| format!("burst {v:?}").to_lowercase()));
         parts.join("  ")

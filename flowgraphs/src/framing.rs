@@ -6,7 +6,7 @@ use fecflow_blocks::framing::{
     Framer,
 };
 use fecflow_blocks::modem::{DifferentialDecoder, DifferentialEncoder};
-use fecflow_blocks::{BoxKernel, Counters, Kernel, Output};
+use fecflow_blocks::{BoxKernel, Kernel};
 
 use crate::profile::{Framing, FramingKind};
 use crate::{Error, Result};
@@ -99,51 +99,4 @@ fn is_scrambled(framing: &Framing) -> Result<bool> {
         ));
     }
     Ok(framing.kind == FramingKind::Ax25)
-}
-
-/// A framer that ends its transmission only if all of the payload has come.
-pub(crate) struct UnlessCut {
-    framer: BoxKernel<u8, u8>,
-    expected: u64,
-    taken: u64,
-}
-
-impl UnlessCut {
-    pub(crate) fn new(framer: BoxKernel<u8, u8>, expected: u64) -> Self {
-        Self {
-            framer,
-            expected,
-            taken: 0,
-        }
-    }
-}
-
-impl Kernel for UnlessCut {
-    type In = u8;
-    type Out = u8;
-
-    fn process(&mut self, input: &[u8], output: &mut Output<u8>) {
-        self.taken += input.len() as u64;
-        self.framer.process(input, output);
-    }
-
-    fn flush(&mut self, output: &mut Output<u8>) {
-        if std::mem::take(&mut self.taken) >= self.expected {
-            return self.framer.flush(output);
-        }
-        self.framer.end_segment(output);
-        self.framer.reset();
-    }
-
-    fn end_segment(&mut self, output: &mut Output<u8>) {
-        self.framer.end_segment(output);
-    }
-
-    fn delay(&self) -> usize {
-        self.framer.delay()
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.framer.count(counters);
-    }
 }

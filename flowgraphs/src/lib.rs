@@ -11,6 +11,7 @@ pub mod scope;
 pub mod three_path;
 
 mod codec;
+mod cut;
 mod framing;
 mod impairments;
 mod meter;

@@ -1,16 +1,17 @@
 //! Bytes to a signal.
 
 use fecflow_blocks::modem::{Modulator, Spacer};
-use fecflow_blocks::runtime::{IntoBlock, KernelBlock};
+use fecflow_blocks::runtime::{IntoBlock, KernelBlock, Monitor};
 use fecflow_blocks::{BoxKernel, Complex32, Kernel};
 use futuresdr::prelude::{BlockRef, Flowgraph, connect};
 
 use crate::codec::LinkCodec;
+use crate::cut::UnlessCut;
 use crate::{Error, Profile, Receiver, Result, Waveform, framing};
 
 /// Bytes and bits grow many times over on their way to samples. Small buffers for them keep the
 /// queue before a radio short.
-const BIT_BUFFER_BYTES: usize = 128 * 1024;
+const BIT_BUFFER_BYTES: usize = 32 * 1024;
 
 type Ends = (
     BlockRef<KernelBlock<u8, u8>>,
@@ -44,11 +45,12 @@ impl Transmitter {
         })
     }
 
-    /// Leaves the end mark out if the payload ends before this many bytes, as when a run is
-    /// stopped. A receiver then knows that it has only a part.
+    /// Leaves the end mark out if `monitor` is stopped in mid-payload, so that a receiver knows
+    /// that it has only a part: before `payload_bytes` or, if those are unknown, other than in a
+    /// pause. It counts `cut_payloads`.
     #[must_use]
-    pub fn payload_bytes(mut self, bytes: u64) -> Self {
-        self.framer = framing::UnlessCut::new(self.framer, bytes).boxed();
+    pub fn cut_by(mut self, monitor: &Monitor, payload_bytes: Option<u64>) -> Self {
+        self.framer = UnlessCut::new(self.framer, monitor, payload_bytes).boxed();
         self
     }
 

@@ -12,7 +12,7 @@ pub struct Waveform {
     /// The carrier in Hz. With `None`, a transmitter uses 0 and a receiver searches.
     pub carrier: Option<f64>,
     /// How far from the carrier, or else from the centre, a receiver searches, in Hz. With `None`,
-    /// it searches 1.5 bauds around a given carrier, and else the whole band.
+    /// it searches 1.2 bauds around a given carrier, and else the whole band.
     pub search: Option<f64>,
     /// Whether only the real part of the samples counts, as in a receiver's audio.
     pub real: bool,

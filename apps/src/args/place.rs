@@ -1,16 +1,17 @@
 //! Where a stream comes from or goes: a file, a pipe or a network address.
 
 use std::convert::identity;
+use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use fecflow_blocks::io::{
     RawItem, RawSink, RawSource, SampleFormat, SignalInfo, SignalSink, SignalSource,
 };
-use fecflow_blocks::{Complex32, Sink, Source};
+use fecflow_blocks::{Complex32, Error, Sink, Source};
 use fecflow_radios::net::{Address, NetSink, NetSource};
 
-use crate::outcome::Outcome;
+use crate::outcome::{Outcome, usage};
 
 type BoxSource<T> = Box<dyn Source<Item = T>>;
 pub(crate) type BoxSink<T> = Box<dyn Sink<Item = T>>;
@@ -40,6 +41,10 @@ impl Place {
     pub(crate) fn parser() -> impl TypedValueParser<Value = Self> {
         PathBufValueParser::new().try_map(|path| match path.to_str() {
             Some(text) if Address::is_meant(text) => text.parse().map(Self::Net),
+            Some(text) if is_mistyped_address(text) && !path.exists() => Err(Error::parameter(
+                "write an address like udp://HOST:PORT or zmq+push://HOST:PORT, \
+                 or put ./ before a file's name",
+            )),
             _ => Ok(Self::File(path)),
         })
     }
@@ -123,12 +128,21 @@ impl Place {
         }
     }
 
+    /// Keeps samples and soft symbols off a terminal.
+    pub(crate) fn refuse_terminal(&self) -> Outcome {
+        match self.file() == Some(Path::new("-")) && std::io::stdout().is_terminal() {
+            true => usage("the output is binary, and would go to the terminal: give -o, or a pipe"),
+            false => Ok(()),
+        }
+    }
+
     /// The sink, and whether it stores integers, so that the signal needs headroom.
     pub(crate) fn create_signal(
         &self,
         format: Option<SampleFormat>,
         info: &SignalInfo,
     ) -> Outcome<(BoxSink<Complex32>, bool)> {
+        self.refuse_terminal()?;
         Ok(match self {
             Self::File(path) => {
                 let sink = SignalSink::create(path, format, info)?;
@@ -144,4 +158,10 @@ impl Place {
             }
         })
     }
+}
+
+/// Such as `localhost:5555` or `udp:127.0.0.1:5555`, but not a name that ends in a time of day.
+fn is_mistyped_address(text: &str) -> bool {
+    let is_port = |port: &str| port.len() >= 4 && port.parse::<u16>().is_ok();
+    !text.contains('/') && text.rsplit_once(':').is_some_and(|(_, port)| is_port(port))
 }

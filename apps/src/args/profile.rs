@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use fecflow_blocks::Error;
 use fecflow_blocks::framing::RsBasis;
+use fecflow_blocks::io::SignalInfo;
 use fecflow_flowgraphs::Profile;
 use fecflow_flowgraphs::profile::{Code, Framing};
 
@@ -45,11 +47,29 @@ pub(crate) struct ProfileArgs {
 impl ProfileArgs {
     /// The profile and its name: the one asked for, the one `noted` in a signal, or the default.
     pub(crate) fn load(&self, noted: Option<&str>) -> Outcome<(Profile, String)> {
-        // A signal may name a built-in profile, but must not make us open a file.
-        let noted = noted.filter(|noted| Profile::names().any(|name| name == *noted));
-        let fallback = PathBuf::from(noted.unwrap_or(Profile::DEFAULT_NAME));
-        let path = self.profile.as_ref().unwrap_or(&fallback);
-        let mut profile = Profile::load(path)?;
+        let file_name = |path: &Path| {
+            path.file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into()
+        };
+        // A signal may name a built-in profile or spell one out, but must not make us open a file.
+        let (mut profile, name) = match (&self.profile, noted) {
+            (Some(path), _) => (Profile::load(path)?, file_name(path)),
+            (None, Some(text)) if text.contains('\n') => {
+                let spelt = Profile::from_toml(text).map_err(|error| {
+                    Error::format(format!(
+                        "give --profile: the signal's own is unusable: {error}"
+                    ))
+                })?;
+                (spelt, "the signal's own".into())
+            }
+            (None, noted) => {
+                let known = noted.filter(|noted| Profile::names().any(|name| name == *noted));
+                let name = known.unwrap_or(Profile::DEFAULT_NAME);
+                (Profile::named(name)?, name.into())
+            }
+        };
         if let Some(name) = self
             .code
             .as_ref()
@@ -59,8 +79,7 @@ impl ProfileArgs {
         }
         self.change_framing(&mut profile.framing);
         self.sync.apply(&mut profile);
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        Ok((profile, name.into_owned()))
+        Ok((profile, name))
     }
 
     fn change_framing(&self, framing: &mut Framing) {
@@ -79,6 +98,33 @@ impl ProfileArgs {
             .filter_map(|path| profile_file(path))
             .collect()
     }
+}
+
+/// The profile of a command that needs only its waveform.
+#[derive(Args)]
+pub(crate) struct ModemArgs {
+    /// Take the roll-off, and the samples per symbol if nothing tells them, from this profile
+    #[arg(long, value_name = "NAME|FILE.toml")]
+    profile: Option<PathBuf>,
+}
+
+impl ModemArgs {
+    pub(crate) fn into_profile(self) -> ProfileArgs {
+        ProfileArgs {
+            profile: self.profile,
+            ..ProfileArgs::default()
+        }
+    }
+}
+
+/// What to note in a signal so that `rx` needs no flags: a built-in profile's name, or else all of
+/// the profile, if it fits.
+pub(crate) fn profile_note(profile: &Profile) -> Option<String> {
+    let is_built_in = |name: &&str| Profile::named(name).is_ok_and(|known| known == *profile);
+    let note = Profile::names()
+        .find(is_built_in)
+        .map_or_else(|| profile.to_toml(), Into::into);
+    Some(note).filter(|note| note.len() <= SignalInfo::MAX_PROFILE_BYTES)
 }
 
 fn basis() -> impl TypedValueParser<Value = RsBasis> {

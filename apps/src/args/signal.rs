@@ -21,7 +21,7 @@ pub(crate) struct SignalArgs {
     sps: Option<f64>,
     /// The signal's centre within the samples; without it, a receiver searches
     #[arg(long, value_name = "HZ", value_parser = number::real, allow_hyphen_values = true)]
-    carrier: Option<f64>,
+    pub(crate) carrier: Option<f64>,
     /// How far to each side of --carrier, or of the centre, a receiver searches
     #[arg(long, value_name = "HZ", value_parser = number::positive)]
     search: Option<f64>,
@@ -41,6 +41,16 @@ pub(crate) struct Timing {
 }
 
 impl SignalArgs {
+    /// For a command that does `job` in place of receiving.
+    pub(crate) fn refuse_search(&self, job: &str) -> Outcome {
+        match self.search {
+            Some(_) => usage(format!(
+                "--search is for a receiver, and {job}; leave it out"
+            )),
+            None => Ok(()),
+        }
+    }
+
     /// Flags come first, then what the file tells, then the profile.
     pub(crate) fn timing(&self, file: &SignalInfo, profile: &Profile) -> Outcome<Timing> {
         let rate = match (self.rate, self.baud, self.sps) {

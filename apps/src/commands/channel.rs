@@ -6,7 +6,7 @@ use fecflow_blocks::channel::{Gain, Gauged};
 use fecflow_blocks::io::SampleFormat;
 use fecflow_flowgraphs::{Impairments, graphs};
 
-use crate::args::{ImpairmentArgs, Place, ProfileArgs, SignalArgs};
+use crate::args::{ImpairmentArgs, ModemArgs, Place, SignalArgs};
 use crate::outcome::{Outcome, usage};
 use crate::progress::Goal;
 use crate::session::{Session, verdict};
@@ -35,18 +35,23 @@ pub(crate) struct Channel {
     #[command(flatten)]
     signal: SignalArgs,
     #[command(flatten)]
-    profile: ProfileArgs,
+    modem: ModemArgs,
 }
 
 impl Channel {
     pub(crate) fn run(self) -> Outcome {
+        self.signal.refuse_search("channel impairs a signal")?;
+        if self.signal.carrier.is_some() {
+            return usage("channel has no use for --carrier; --carrier-offset moves a signal");
+        }
+        let choice = self.modem.into_profile();
         let signal = self.input.open_signal(self.signal.format)?;
         let heard = signal.info;
-        let (profile, _) = self.profile.load(heard.profile.as_deref())?;
+        let (profile, _) = choice.load(heard.profile.as_deref())?;
         let timing = self.signal.timing(&heard, &profile)?;
         let impairments = self.impairments.over(Impairments::default(), &timing)?;
 
-        let inputs = [signal.files, self.profile.files()].concat();
+        let inputs = [signal.files, choice.files()].concat();
         let session = Session::new(&inputs, &self.output.signal_files(), None)?;
         let mut info = timing.describe_known();
         (info.profile, info.frequency) = (heard.profile, heard.frequency);

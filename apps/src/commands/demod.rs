@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use fecflow_flowgraphs::{Receiver, graphs};
 
-use crate::args::{Place, ProfileArgs, SignalArgs};
+use crate::args::{ModemArgs, Place, SignalArgs};
 use crate::outcome::Outcome;
 use crate::progress::Goal;
 use crate::session::{Session, verdict};
@@ -25,19 +25,21 @@ pub(crate) struct Demod {
     #[arg(long, value_name = "FILE.json")]
     report: Option<PathBuf>,
     #[command(flatten)]
-    profile: ProfileArgs,
+    modem: ModemArgs,
     #[command(flatten)]
     signal: SignalArgs,
 }
 
 impl Demod {
     pub(crate) fn run(self) -> Outcome {
+        self.output.refuse_terminal()?;
+        let choice = self.modem.into_profile();
         let signal = self.input.open_signal(self.signal.format)?;
-        let (profile, _) = self.profile.load(signal.info.profile.as_deref())?;
+        let (profile, _) = choice.load(signal.info.profile.as_deref())?;
         let timing = self.signal.timing(&signal.info, &profile)?;
         let demodulator = Receiver::demodulator(&profile, &timing.waveform)?;
 
-        let inputs = [signal.files, self.profile.files()].concat();
+        let inputs = [signal.files, choice.files()].concat();
         let session = Session::new(&inputs, &self.output.files(), self.report.as_deref())?;
         let goal = Goal::samples(signal.info.samples, timing);
         let graph = graphs::filter(signal.source, demodulator, self.output.create()?)?;

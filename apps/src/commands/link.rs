@@ -63,12 +63,12 @@ impl Link {
             Plot::with_receiver(self.plot.clone(), &profile, searching, subject)?;
 
         let Items { source, count } = self.payload()?;
-        let transmitter = transmitter.payload_bytes(count.unwrap_or(0));
         let mut inputs = self.profile.files();
         inputs.extend(self.file.iter().flat_map(Place::files));
         let mut outputs = self.payload.files();
         outputs.extend(self.plot.clone());
         let session = Session::new(&inputs, &outputs, self.report.as_deref())?.plot(plot)?;
+        let transmitter = transmitter.cut_by(session.monitor(), count);
         let sinks = self.payload.sinks()?;
         let graph = graphs::link(source, transmitter, channel, Vec::new(), receiver, sinks)?;
         let mut goal = Goal::items(count);

@@ -6,11 +6,13 @@ use clap::Args;
 use fecflow_blocks::Complex32;
 use fecflow_blocks::io::SignalSink;
 use fecflow_flowgraphs::graphs::Sinks;
-use fecflow_flowgraphs::{Profile, graphs};
+use fecflow_flowgraphs::{Profile, Report, graphs};
 use fecflow_radios::RadioSource;
 
-use crate::args::{PayloadArgs, Place, ProfileArgs, RadioArgs, Signal, SignalArgs, Timing};
-use crate::outcome::{Outcome, usage};
+use crate::args::{
+    PayloadArgs, Place, ProfileArgs, RadioArgs, Signal, SignalArgs, Timing, profile_note,
+};
+use crate::outcome::{Failure, Outcome, usage};
 use crate::plot::reception::Plot;
 use crate::progress::Goal;
 use crate::session::{Session, verdict};
@@ -86,7 +88,10 @@ impl Rx {
         summary::waveform(&timing);
         summary::results(&report, Some(&timing));
         summary::speed(&report, "samples", "samples");
-        verdict(&report)
+        verdict(&report).map_err(|failure| match failure {
+            Failure::Incomplete(why) => Failure::Incomplete(why + advice(&report, &timing)),
+            other => other,
+        })
     }
 
     /// The names of the signal and the profile.
@@ -143,8 +148,22 @@ impl Rx {
     fn recorder(&self, path: &Path, opened: &Opened) -> Outcome<SignalSink> {
         let mut info = opened.timing.describe_known();
         info.frequency = self.radio.frequency.or(opened.signal.info.frequency);
-        info.profile = Some(opened.name.clone());
+        info.profile = profile_note(&opened.profile);
         Ok(SignalSink::create(path, None, &info)?)
+    }
+}
+
+/// What the flags leave to try, where no frame came.
+fn advice(report: &Report, timing: &Timing) -> &'static str {
+    let some = |name| report.counters.count(name).is_some_and(|count| count > 0);
+    if some("frames_ok") || !some("samples") {
+        ""
+    } else if timing.assumed {
+        ". The samples per symbol were a guess: give --baud, with --rate if the file states none"
+    } else if some("carrier_locks") && timing.waveform.carrier.is_none() {
+        ". If the band holds a stronger signal than yours, give --carrier"
+    } else {
+        ""
     }
 }
 

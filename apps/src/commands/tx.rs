@@ -8,7 +8,7 @@ use fecflow_blocks::io::{SampleFormat, SignalInfo};
 use fecflow_flowgraphs::{Profile, Transmitter, graphs};
 use fecflow_radios::RadioSink;
 
-use crate::args::{BoxSink, Place, ProfileArgs, RadioArgs, SignalArgs, Timing};
+use crate::args::{BoxSink, Place, ProfileArgs, RadioArgs, SignalArgs, Timing, profile_note};
 use crate::interrupt::Unkeyed;
 use crate::outcome::Outcome;
 use crate::progress::Goal;
@@ -47,6 +47,7 @@ pub(crate) struct Tx {
 
 impl Tx {
     pub(crate) fn run(self) -> Outcome {
+        self.signal.refuse_search("tx makes a signal")?;
         let (profile, name) = self.profile.load(None)?;
         let payload = self.file.open_payload()?;
         let inputs = [self.profile.files(), self.file.files()].concat();
@@ -55,9 +56,9 @@ impl Tx {
             None => self.output.signal_files(),
         };
         let session = Session::new(&inputs, &outputs, self.report.as_deref())?;
-        let (timing, sink) = self.open_output(&profile, &name)?;
+        let (timing, sink) = self.open_output(&profile)?;
         let transmitter = Transmitter::new(&profile, &timing.waveform)?;
-        let transmitter = transmitter.payload_bytes(payload.count.unwrap_or(0));
+        let transmitter = transmitter.cut_by(session.monitor(), payload.count);
         let graph = graphs::transmit(payload.source, transmitter, sink)?;
         let report = session.run(graph, Goal::items(payload.count))?;
 
@@ -68,7 +69,7 @@ impl Tx {
         verdict(&report)
     }
 
-    fn open_output(&self, profile: &Profile, name: &str) -> Outcome<(Timing, BoxSink<Complex32>)> {
+    fn open_output(&self, profile: &Profile) -> Outcome<(Timing, BoxSink<Complex32>)> {
         if let Some(request) = self.radio.request(&self.signal, profile)? {
             let radio = RadioSink::open(request.device, &request.tuning)?;
             let timing = request.granted(radio.info());
@@ -81,7 +82,7 @@ impl Tx {
         wanted.real = self.real || self.signal.format.is_some_and(SampleFormat::is_real);
         let timing = self.signal.timing(&wanted, profile)?;
         let mut info = timing.describe();
-        (info.profile, info.frequency) = (Some(name.to_owned()), self.radio.frequency);
+        (info.profile, info.frequency) = (profile_note(profile), self.radio.frequency);
         let (sink, _) = self.output.create_signal(self.signal.format, &info)?;
         Ok((timing, sink))
     }

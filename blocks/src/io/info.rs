@@ -2,9 +2,6 @@
 
 use crate::{Error, Result};
 
-/// The longest profile name that is kept in a file, in bytes.
-pub(super) const MAX_PROFILE_BYTES: usize = 4096;
-
 /// The SigMF schema's limit on the rate and the frequency.
 pub(super) const MAX_HZ: f64 = 1e12;
 
@@ -20,7 +17,7 @@ pub struct SignalInfo {
     pub baud: Option<f64>,
     /// Samples per symbol.
     pub samples_per_symbol: Option<f64>,
-    /// The name of the profile that made the signal.
+    /// The profile that made the signal: its name, or its text as TOML.
     pub profile: Option<String>,
     /// Whether the samples have no imaginary part.
     pub real: bool,
@@ -29,6 +26,9 @@ pub struct SignalInfo {
 }
 
 impl SignalInfo {
+    /// The longest `profile` that is kept in a file.
+    pub const MAX_PROFILE_BYTES: usize = 4096;
+
     pub(super) fn check(&self) -> Result<()> {
         for (name, value) in [
             ("sample rate", self.rate),
@@ -44,9 +44,10 @@ impl SignalInfo {
         if self.frequency.is_some_and(|hz| !hz.is_finite()) {
             return Err(Error::parameter("the frequency must be a finite number"));
         }
-        if self.profile.as_ref().map_or(0, String::len) > MAX_PROFILE_BYTES {
+        if self.profile.as_ref().map_or(0, String::len) > Self::MAX_PROFILE_BYTES {
             return Err(Error::parameter(format!(
-                "the profile's name is longer than {MAX_PROFILE_BYTES} bytes"
+                "the profile's name or text is longer than {} bytes",
+                Self::MAX_PROFILE_BYTES
             )));
         }
         Ok(())

@@ -5,7 +5,13 @@ use fecflow_blocks::Counters;
 use super::eye;
 
 pub(super) fn problem(counters: &Counters) -> Option<String> {
-    if counters.count("frames_ok").is_some_and(|frames| frames > 0) {
+    let some = |name| counters.count(name).is_some_and(|count| count > 0);
+    if some("cut_payloads") {
+        Some(
+            "interrupted while the payload was still coming, so it was sent with no end mark"
+                .into(),
+        )
+    } else if some("frames_ok") {
         missing_frames(counters)
     } else {
         let stage = failed_stage(counters)?;
@@ -125,7 +131,9 @@ fn failed_stage(counters: &Counters) -> Option<String> {
 /// At a wrong baud, the demodulator may still take a clock to be there.
 fn lacks_clock(counters: &Counters) -> bool {
     let count = |name| counters.count(name).unwrap_or(0);
-    let is_seldom_locked = count("carrier_only_symbols") > count("locked_symbols");
+    // Noise passes for a carrier now and then.
+    let is_seldom_locked =
+        count("carrier_only_symbols") > count("locked_symbols").max(count("symbols") / 500);
     count("markers") == 0
         && (eye::is_closed(counters) || is_seldom_locked && count("branch_locks") == 0)
 }

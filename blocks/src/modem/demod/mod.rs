@@ -45,7 +45,7 @@ pub struct DemodulatorBuilder {
 }
 
 impl DemodulatorBuilder {
-    /// Searches only within 1.5 bauds of this frequency, or of the last lock. By default the whole
+    /// Searches only within 1.2 bauds of this frequency, or of the last lock. By default the whole
     /// band is searched, and the strongest signal is taken.
     pub fn carrier(mut self, hz: f64) -> Self {
         self.carrier_hz = Some(hz);
@@ -53,7 +53,7 @@ impl DemodulatorBuilder {
     }
 
     /// Searches this far to each side of the [`carrier`](Self::carrier), or else of the band's
-    /// centre, and at least 1.5 bauds.
+    /// centre, and at least a quarter of the baud.
     pub fn search(mut self, hz: f64) -> Self {
         self.search_hz = Some(hz);
         self

@@ -28,8 +28,12 @@ const REVIEW_EVERY: u64 = 32;
 /// Windows for which a weak lock may still give way to any stronger signal, whose harmonic it may be.
 const PROBATION: u64 = 4;
 
-/// How far from a given carrier, or from the last lock, the search goes at least; in cycles per symbol.
-const HINT_REACH: f64 = 1.5;
+/// How far from a given carrier, or from the last lock, the search goes, unless told; in cycles per
+/// symbol. A neighbour that does not overlap the signal lies farther away.
+const HINT_REACH: f64 = 1.2;
+
+/// The survey cannot propose a place within a narrower region.
+const LEAST_REACH: f64 = 0.25;
 
 /// How near to 0 Hz and to half the rate a real signal's carrier may be. There its own mirror image
 /// makes even noise look like BPSK.
@@ -82,7 +86,9 @@ impl Planner {
         let real = settings.real_input;
         let middle = if real { settings.rate_hz / 4.0 } else { 0.0 };
         let centre = settings.carrier_hz.or(settings.search_hz.map(|_| middle));
-        let reach = HINT_REACH.max(settings.search_hz.unwrap_or(0.0) / settings.baud_hz);
+        let reach = settings
+            .search_hz
+            .map_or(HINT_REACH, |hz| LEAST_REACH.max(hz / settings.baud_hz));
         let hint = centre.map(|hz| (if real { hz.abs() } else { hz } / settings.baud_hz, reach));
         let mut planner = Self {
             receiver: Receiver::new(
