@@ -104,7 +104,7 @@ fn failed_stage(counters: &Counters) -> Option<String> {
     Some(if none("samples") {
         "no signal: the input holds no samples".into()
     } else if lacks_clock(counters) {
-        "no clock: there is a carrier, but no symbols at this baud; check --baud and --rate".into()
+        format!("no clock: there is a carrier, but no symbols at this baud; check --rate{or_else}")
     } else if none("carrier_locks") {
         "no carrier: no BPSK signal stands out of the noise; it may be too weak, \
          or --format, --rate or --baud may be wrong"
@@ -153,6 +153,15 @@ fn frames_were(count: u64) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_carrier_with_no_clock_may_be_too_weak() {
+        let mut counters = Counters::default();
+        counters.add("carrier_only_symbols", 1000);
+        let verdict = problem(&counters).unwrap();
+        assert!(verdict.starts_with("no clock"), "{verdict}");
+        assert!(verdict.ends_with("--baud, or get a stronger signal"));
+    }
 
     #[test]
     fn the_first_stage_that_failed_is_named() {
