@@ -1,4 +1,4 @@
-//! The code's interleaver. It is on-air format: docs/turbo.md defines it, and it must not change.
+//! The code's interleaver. It is on-air format: docs/on-air-format.md defines it, and it must not change.
 
 use crate::Result;
 use crate::interleave::Permutation;
