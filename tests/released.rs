@@ -32,6 +32,23 @@ fn each_profiles_signal_decodes_by_its_name_and_by_its_stored_profile() {
 }
 
 #[test]
+fn a_signal_of_each_code_and_keying_that_no_profile_has_decodes() {
+    let payload = std::fs::read(in_checkout("tests/released/payload.txt")).unwrap();
+    for name in [
+        "ccsds-k7-r23",
+        "ccsds-k7-r34",
+        "ccsds-k7-r56",
+        "ccsds-k7-r78",
+        "recursive-r34",
+        "qpsk",
+        "oqpsk",
+        "manchester",
+    ] {
+        assert!(receive(&Folder::new(), name, "") == payload, "{name}");
+    }
+}
+
+#[test]
 fn each_written_format_decodes() {
     let payload = std::fs::read(in_checkout("tests/released/payload.txt")).unwrap();
     for (name, flags) in [
