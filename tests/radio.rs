@@ -53,7 +53,7 @@ fn an_overflow_costs_one_frame_and_is_counted() {
     let folder = transmitted(4096, "");
     let faults = ",overflow_at=450000,overflow_drops=20000";
     let (got, run) = receive(&folder, "", faults, 3072);
-    run.exits(3).says("1 overflows").says("2048-3071");
+    run.exits(3).says("1 overflow,").says("2048-3071");
     let sent = folder.read("sent");
     assert!(got == [&sent[..2048], &sent[3072..]].concat());
 }

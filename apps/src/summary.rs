@@ -100,15 +100,16 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
                 0 => String::new(),
                 _ => format!(" ({:.1e})", errors as f64 / total as f64),
             };
-            row(label, format!("{errors} errors in {total} {unit}{share}"));
+            let errors = quantity(errors, "error(s)");
+            row(label, format!("{errors} in {total} {unit}{share}"));
         }
     }
     listing(
         report,
         "corrected",
         &[
-            (Count::CorrectedBits, "bits"),
-            (Count::CorrectedBytes, "bytes"),
+            (Count::CorrectedBits, "bit(s)"),
+            (Count::CorrectedBytes, "byte(s)"),
         ],
     );
     listing(
@@ -140,8 +141,8 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
         report,
         "iterative",
         &[
-            (Count::TurboBlocks, "blocks"),
-            (Count::TurboIterations, "iterations"),
+            (Count::TurboBlocks, "block(s)"),
+            (Count::TurboIterations, "iteration(s)"),
             (Count::UnsettledBlocks, "unsettled"),
         ],
     );
@@ -163,16 +164,16 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
         report,
         "repair",
         &[
-            (Count::RepairFrames, "repair frames"),
-            (Count::FramesRepaired, "frames rebuilt"),
+            (Count::RepairFrames, "repair frame(s)"),
+            (Count::FramesRepaired, "frame(s) rebuilt"),
         ],
     );
     listing(
         report,
         "transmitted",
         &[
-            (Count::PacketsSent, "packets"),
-            (Count::BurstsSent, "bursts"),
+            (Count::PacketsSent, "packet(s)"),
+            (Count::BurstsSent, "burst(s)"),
             (Count::PacketsOversized, "refused as oversized"),
             (Count::PacketsUnsent, "left unsent"),
         ],
@@ -181,9 +182,9 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
         report,
         "KISS",
         &[
-            (Count::KissClients, "clients"),
-            (Count::KissFramesDropped, "frames missed by slow ones"),
-            (Count::KissFramesIgnored, "frames ignored"),
+            (Count::KissClients, "client(s)"),
+            (Count::KissFramesDropped, "frame(s) missed by slow ones"),
+            (Count::KissFramesIgnored, "frame(s) ignored"),
         ],
     );
     if let Some(transmissions @ 2..) = count(Count::Transmissions) {
@@ -197,9 +198,9 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
         report,
         "stream",
         &[
-            (Count::Overflows, "overflows"),
-            (Count::Underflows, "underflows"),
-            (Count::Timeouts, "time-outs"),
+            (Count::Overflows, "overflow(s)"),
+            (Count::Underflows, "underflow(s)"),
+            (Count::Timeouts, "time-out(s)"),
         ],
     );
     for (key, label) in [
@@ -207,15 +208,20 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
         (Count::ClippedSamples, "clipped"),
     ] {
         if let Some(samples @ 1..) = count(key) {
-            row(label, format!("{samples} samples"));
+            row(label, quantity(samples, "sample(s)"));
         }
     }
 }
 
+/// A count and its phrase, in which `(s)` stands for the ending of a plural.
+fn quantity(count: u64, phrase: &str) -> String {
+    let ending = if count == 1 { "" } else { "s" };
+    format!("{count} {}", phrase.replace("(s)", ending))
+}
+
 /// One row of those counts that are kept, each followed by its word.
 fn listing(report: &Report, label: &str, counts: &[(Count, &str)]) {
-    let part =
-        |(key, word): &(Count, &str)| Some(format!("{} {word}", report.counters.kept(*key)?));
+    let part = |(key, word): &(Count, &str)| Some(quantity(report.counters.kept(*key)?, word));
     let parts: Vec<_> = counts.iter().filter_map(part).collect();
     if !parts.is_empty() {
         row(label, parts.join(", "));

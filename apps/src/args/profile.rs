@@ -211,7 +211,7 @@ struct KeyingArgs {
     /// The baud counts symbols, and QPSK has two bits in each; bpsk unless the profile says otherwise
     #[arg(long, value_parser = modulation())]
     modulation: Option<Modulation>,
-    /// Each bit is two opposite chips; the baud counts bits
+    /// Each symbol is two opposite chips; the baud counts symbols
     #[arg(long)]
     manchester: bool,
 }

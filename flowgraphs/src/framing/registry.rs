@@ -68,10 +68,13 @@ pub(super) fn select(framing: &Framing) -> Result<&'static dyn Scheme> {
     let readers = all().into_iter().filter(|it| it.keys().contains(&key));
     let mut readers: Vec<_> = readers.map(|it| it.title()).collect();
     readers.dedup();
+    let readers = match readers.as_slice() {
+        [others @ .., last] if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        _ => readers.concat(),
+    };
     Err(Error::parameter(format!(
-        "{option} is for {} frames alone, and these are {} frames; \
+        "{option} is for {readers} frames alone, and these are {} frames; \
          leave it out, or use another profile",
-        readers.join(" and "),
         scheme.title()
     )))
 }
