@@ -22,6 +22,12 @@ const LARGEST_MAGNITUDE: f32 = 2.5;
 /// holds until the signal is about 3 dB weaker than was thought.
 const COASTING_SHARE: f32 = 0.28;
 
+/// The mean power of OQPSK's other rail, between its own symbols, over that of a symbol.
+const CROSSTALK_POWER: f32 = 0.84;
+
+/// The bend at a point of the constellation, with no noise. At 1, the likelihood is flat there.
+const MOST_BEND: f32 = 0.96;
+
 /// The turns of the detector's phase in one turn of the carrier. Each value of OQPSK carries one
 /// bit, and is detected as BPSK.
 pub(super) fn symmetry(modulation: Modulation) -> f32 {
@@ -55,6 +61,9 @@ pub(super) struct Detector {
     pub(super) rest_angles: [f32; 2],
     /// t on a point of the constellation, over r.
     sharpness: f32,
+    /// Over r. The other rail of OQPSK lies across this one's axis, so a large angle is less telling
+    /// than noise alone would make it.
+    bend: f32,
     /// Makes the mean error equal to a small phase error.
     gain: f32,
     margin: f32,
@@ -83,11 +92,18 @@ impl Detector {
             Modulation::Oqpsk => (rail, &[-1.27, -0.25, 0.25, 1.27]),
             _ => (amplitude, &[0.0]),
         };
+        let across = CROSSTALK_POWER * rail * rail;
+        let across_share = across / (across + (1.0 - share) / 2.0);
+        let bend = match modulation {
+            Modulation::Oqpsk => MOST_BEND * across_share.powi(2) / rail,
+            _ => 0.0,
+        };
         let mut detector = Self {
             symmetry,
             rest_angles: rest_angles(modulation),
             // 1 − 4x² curves less than the cosine that it stands for, hence 2.2 for 2.
             sharpness: 2.2 * in_phase / (1.0 - share) * (2.0 / symmetry).powi(2),
+            bend,
             gain: 1.0,
             margin: 0.0,
         };
@@ -103,7 +119,8 @@ impl Detector {
                 );
                 let seen = detector.observe(re, im, 1.0, 0.0);
                 let q = |x: f32| 1.0 - 4.0 * x * x;
-                let error = |x: f32| seen.gain * x * at_most(seen.knee * q(x), 1.0);
+                let error =
+                    |x: f32| seen.gain * x * (at_most(seen.knee * q(x), 1.0) - seen.bend * q(x));
                 let at_rest = q(wrap(seen.angle));
                 weights += weight;
                 slope +=
@@ -122,12 +139,13 @@ impl Detector {
     pub(super) fn observe(&self, re: f32, im: f32, scale: f32, rest_angle: f32) -> Observation {
         let magnitude = at_most(((re * re + im * im) * scale).sqrt(), LARGEST_MAGNITUDE);
         let knee = self.sharpness * magnitude;
-        let weak = at_most(knee, 1.0);
+        let (weak, bend) = (at_most(knee, 1.0), self.bend * magnitude);
         Observation {
             angle: self.symmetry * angle(re, im) - rest_angle,
             linear: knee - weak,
-            square: 0.5 * weak * weak,
+            square: 0.5 * (weak * weak - knee * bend),
             knee,
+            bend,
             gain: self.gain * knee,
             margin: self.margin,
         }

@@ -9,7 +9,7 @@ use super::estimate::CarrierEstimate;
 use super::moments::Moments;
 use crate::modem::Modulation;
 use crate::modem::dsp::planes::{Planes, Strobes, dot, load};
-use crate::modem::dsp::tracker::{LONGEST_TICK, Motion, Span, Tracker};
+use crate::modem::dsp::tracker::{LONGEST_TICK, Motion, Pace, Span, Tracker};
 use crate::modem::dsp::trig::phasor;
 use crate::simd;
 
@@ -116,10 +116,10 @@ pub(crate) struct CarrierFollower {
 impl CarrierFollower {
     /// Each estimate looks `lag` symbols ahead.
     pub(crate) fn new(modulation: Modulation, lag: usize, estimate: &CarrierEstimate) -> Self {
-        let per_symbol = if modulation == Modulation::Oqpsk {
-            2
-        } else {
-            1
+        let (pace, per_symbol) = match modulation {
+            // Between its own symbols, the other rail of OQPSK pulls the phase to and fro.
+            Modulation::Oqpsk => (Pace::Paired, 2),
+            _ => (Pace::Single, 1),
         };
         let (turns, values) = (symmetry(modulation), per_symbol as f32);
         let start = Motion {
@@ -128,19 +128,13 @@ impl CarrierFollower {
             chirp: estimate.chirp as f32 * turns / (values * values),
         };
         let (least, most) = share_range(modulation);
-        let tracker = Tracker::with_chirp(MOST_FREQUENCY * turns / values, start);
         Self {
             level: simd::level(),
             modulation,
             per_symbol,
             lag: lag * per_symbol,
             is_idle: false,
-            // Between its own symbols, the other rail of OQPSK pulls the phase to and fro.
-            tracker: if per_symbol == 2 {
-                tracker.paired()
-            } else {
-                tracker
-            },
+            tracker: Tracker::new(pace, MOST_FREQUENCY * turns / values, start),
             values: Planes::default(),
             observed: 0,
             power: (0.0, 0.0),

@@ -11,7 +11,7 @@ use fearless_simd::{Level, dispatch};
 use super::line::{CELL, ClockEstimate, Envelope, MOST_OFFSET, cell_line, clean_height};
 use crate::modem::dsp::planes::{Planes, Strobes};
 use crate::modem::dsp::polyphase::{GROUP, Group, Interpolator, sinc};
-use crate::modem::dsp::tracker::{Motion, Observation, PHASE_MODULUS, Span, Tracker};
+use crate::modem::dsp::tracker::{Motion, Observation, PHASE_MODULUS, Pace, Span, Tracker};
 use crate::modem::dsp::trig::{angle, phasor};
 use crate::{Complex32, simd};
 
@@ -81,6 +81,7 @@ impl Gauge {
                 linear: 0.0,
                 square: 2.0 * size * sharpness,
                 knee: 1.0,
+                bend: 0.0,
                 gain: size * gain,
                 margin: COASTING_SHARE * height * sharpness,
             }
@@ -153,7 +154,7 @@ impl SymbolClock {
             },
             is_idle: false,
             interpolator: Interpolator::new(8, 7, response),
-            tracker: Tracker::without_chirp(0.0, Motion::default()),
+            tracker: Tracker::new(Pace::Sparse, 0.0, Motion::default()),
             gauge: Gauge {
                 height: 0.0,
                 power: 0.0,
@@ -183,7 +184,7 @@ impl SymbolClock {
             frequency: (estimate.offset * CELL as f64) as f32,
             chirp: 0.0,
         };
-        self.tracker = Tracker::without_chirp((MOST_OFFSET * CELL as f64) as f32, start);
+        self.tracker = Tracker::new(Pace::Sparse, (MOST_OFFSET * CELL as f64) as f32, start);
         self.interpolator.restart();
         (self.gauge.height, self.gauge.power, self.gauge.cells) =
             (estimate.height, estimate.power, FIRST_WEIGHT);

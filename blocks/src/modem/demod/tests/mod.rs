@@ -3,4 +3,5 @@ mod contract;
 mod damage;
 mod scene;
 mod signals;
+mod slips;
 mod theory;

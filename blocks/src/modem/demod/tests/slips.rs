@@ -1,0 +1,136 @@
+//! Slips under a carrier that jumps, wanders or drops out.
+
+use super::scene::*;
+use crate::Kernel;
+use crate::channel::{Channel, ChannelBuilder};
+use crate::modem::Modulation::{self, Bpsk, Oqpsk, Qpsk};
+use Carrier::{Dropouts, Linewidth, Steady, Steps, Wobble};
+
+const SYMBOLS: usize = 12_000;
+
+/// Symbols that show one alignment.
+const BLOCK: usize = 100;
+
+/// The scene adds the noise, and the channel needs only the level of a symbol.
+const NOISELESS_DB: f64 = 200.0;
+
+/// Symbols between two steps or dropouts: a prime, so that they fall everywhere in the receiver's blocks.
+const PERIOD: usize = 1213;
+
+/// Frequencies are in bauds.
+#[derive(Clone, Copy, Debug)]
+enum Carrier {
+    Steady,
+    Steps(f64),
+    Linewidth(f64),
+    /// Its amplitude, with a period of 240 symbols.
+    Wobble(f64),
+    /// So many symbols in the middle of each period are replaced by noise of the same power.
+    Dropouts(usize),
+}
+
+impl Carrier {
+    fn channel(self, ratio: f64) -> ChannelBuilder {
+        let (channel, samples) = (Channel::builder(), |symbols| symbols as f64 * ratio);
+        match self {
+            Self::Steady => channel,
+            Self::Steps(size) => channel.carrier_steps(size / ratio, samples(PERIOD)),
+            Self::Linewidth(width) => channel.phase_noise(width / ratio),
+            Self::Wobble(size) => channel.carrier_wobble(size / ratio, samples(240)),
+            Self::Dropouts(len) => channel
+                .noise(NOISELESS_DB, ratio)
+                .bursts(samples(len) as u64, samples(PERIOD) as u64),
+        }
+    }
+
+    /// Whether the symbols from `start` on are all there, for a whole block.
+    fn is_present(self, start: usize) -> bool {
+        let from_middle = ((start + BLOCK / 2) % PERIOD).abs_diff(PERIOD / 2);
+        !matches!(self, Self::Dropouts(len) if from_middle < (len + BLOCK) / 2 + 10)
+    }
+}
+
+/// How often the first rail's sign, or its place among the soft values, changes. That counts slips
+/// of the phase, by a quarter or half of a turn, and of the clock.
+fn slips(scene: Scene, carrier: Carrier) -> usize {
+    let (sent, rails) = (scene.bits(SYMBOLS), scene.modulation.bits_per_symbol());
+    let channel = carrier.channel(scene.ratio).seed(scene.seed);
+    let signal = channel.build().unwrap().run(&scene.clean(&sent));
+    let soft = scene.receive(&scene.noisy(signal));
+    let alignment = |start: usize| {
+        let bits = &sent[start * rails..][..BLOCK * rails];
+        let fit = |offset: isize| -> f32 {
+            let values = soft.iter().skip((start * rails).strict_add_signed(offset));
+            let products = values.zip(bits).map(|(value, bit)| value * bit);
+            products.step_by(rails).sum()
+        };
+        let fits = (-40..=40).map(|offset| (offset, fit(offset)));
+        let best = fits.max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+        best.map(|(offset, fit)| (offset, fit > 0.0))
+    };
+    let starts = (BLOCK..SYMBOLS - BLOCK).step_by(BLOCK);
+    let starts = starts.filter(|start| carrier.is_present(*start));
+    let alignments: Vec<_> = starts.map(alignment).collect();
+    alignments.windows(2).filter(|two| two[0] != two[1]).count()
+}
+
+fn slips_in_runs(modulation: Modulation, carrier: Carrier, esn0_db: f64, runs: u64) -> usize {
+    let scene = |seed| Scene {
+        modulation,
+        esn0_db,
+        seed,
+        live: seed % 2 == 0,
+        ..USUAL
+    };
+    (0..runs).map(|seed| slips(scene(seed), carrier)).sum()
+}
+
+#[test]
+fn a_strong_signal_does_not_slip_at_steps_of_its_carrier() {
+    for (modulation, step, esn0_db) in [
+        (Bpsk, 0.1, 14.0),
+        (Qpsk, 0.05, 14.0),
+        (Qpsk, 0.1, 25.0),
+        (Oqpsk, 0.02, 14.0),
+        (Oqpsk, 0.05, 25.0),
+    ] {
+        let slips = slips_in_runs(modulation, Steps(step), esn0_db, 4);
+        assert_eq!(slips, 0, "{modulation}, {step}");
+    }
+}
+
+#[test]
+fn the_phase_is_kept_through_a_dropout() {
+    // A loop that followed the noise would slip at one in two, and with QPSK at three in four.
+    for (modulation, len, esn0_db) in [
+        (Bpsk, 50, 4.0),
+        (Bpsk, 50, 11.0),
+        (Qpsk, 50, 14.0),
+        (Oqpsk, 20, 14.0),
+    ] {
+        let slips = slips_in_runs(modulation, Dropouts(len), esn0_db, 4);
+        assert_eq!(slips, 0, "{modulation}, at {esn0_db} dB");
+    }
+}
+
+#[test]
+#[ignore = "prints a table"]
+fn slip_table() {
+    let steps = [0.005, 0.01, 0.02, 0.05, 0.1].map(Steps);
+    let others = [Steady, Linewidth(0.001), Linewidth(0.006), Wobble(0.017)];
+    for (modulation, levels) in [
+        (Bpsk, [1.0, 4.0, 7.0, 11.0, 14.0]),
+        (Qpsk, [6.0, 10.0, 14.0, 17.0, 25.0]),
+        (Oqpsk, [6.0, 10.0, 14.0, 17.0, 25.0]),
+    ] {
+        println!("{modulation}, at an Es/N0 of {levels:?} dB");
+        for carrier in others
+            .into_iter()
+            .chain(steps)
+            .chain([20, 50, 200].map(Dropouts))
+        {
+            let slips = levels.map(|esn0_db| slips_in_runs(modulation, carrier, esn0_db, 10));
+            println!("  {:18} {slips:4?}", format!("{carrier:?}"));
+        }
+    }
+}
