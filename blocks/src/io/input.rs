@@ -57,6 +57,11 @@ pub(super) struct Input {
     ended: bool,
 }
 
+// A decoding thread is behind a queue, and a panic there ends the stream. Released types that hold
+// an input had these traits.
+impl std::panic::UnwindSafe for Input {}
+impl std::panic::RefUnwindSafe for Input {}
+
 impl Input {
     pub(super) fn open(path: &Path) -> Result<Self> {
         let (name, file) = if pipe::is_stdin(path) {

@@ -38,10 +38,6 @@ pub struct SignalSource {
     samples_read: u64,
 }
 
-// Its decoding thread is behind a queue, and a panic there ends the stream.
-impl std::panic::UnwindSafe for SignalSource {}
-impl std::panic::RefUnwindSafe for SignalSource {}
-
 impl SignalSource {
     /// Opens `path` and reads its header, for which it waits on a pipe; `-` is standard input.
     ///
