@@ -157,3 +157,47 @@ fn a_signal_file_brings_its_changed_profile_along() {
         assert!(folder.ok(&format!("rx b.{kind}")).stdout == folder.read("sent"));
     }
 }
+
+#[test]
+fn link_notices_the_loss_of_frames_that_have_no_numbers() {
+    let folder = Folder::new();
+    folder.write("sent", random_bytes(4000, 1));
+    for profile in ["ccsds", "ax25", "ao40-fec"] {
+        let link = format!("link sent --profile {profile} --esn0 14 --report report.json");
+        folder.ok(&link);
+        let faded = folder.run(&format!("{link} --bursts 6000:30000"));
+        faded.exits(3).says("of 4000 bytes arrived");
+        assert_eq!(folder.json("report.json")["complete"], false, "{profile}");
+    }
+}
+
+#[test]
+fn links_own_noise_suits_the_keying_that_the_flags_give() {
+    let folder = Folder::new();
+    folder.write("sent", random_bytes(4000, 1));
+    for (flags, esn0_db) in [
+        ("--modulation qpsk", 3.5),
+        ("--profile turbo --modulation oqpsk", 3.0),
+        ("--profile meteor-lrpt --modulation bpsk", 1.5),
+        ("--profile deep --manchester", 1.0),
+    ] {
+        folder.ok(&format!("link sent {flags} --report report.json"));
+        let measured = folder.json("report.json")["esn0_db"].as_f64().unwrap();
+        assert!((measured - esn0_db).abs() < 0.5, "{flags}: {measured}");
+    }
+}
+
+#[test]
+fn the_burst_profile_holds_the_bursts_that_it_is_made_for() {
+    Folder::new().ok("link --profile burst --bursts 50:8000");
+}
+
+#[test]
+fn rx_offers_to_find_what_a_flag_may_have_got_wrong() {
+    let folder = Folder::new();
+    folder.write("sent", random_bytes(2000, 1));
+    folder.ok("tx sent -o signal.cf32 --profile ax25 --rate 48k --baud 1200");
+    let rx = |flags| folder.run(&format!("rx signal.cf32 --rate 48k -o got {flags}"));
+    rx("--baud 9600").exits(3).says("leave it out");
+    rx("--profile ccsds").exits(3).says("--profile auto");
+}

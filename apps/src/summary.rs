@@ -95,7 +95,9 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
             "bits",
         ),
     ] {
-        if let (Some(errors), Some(total @ 1..)) = (count(errors), count(total)) {
+        // With no inner code, or one within the frames, there is nothing between the two meters.
+        let is_repeat = total == Count::DecodedBits && count(total) == count(Count::ChannelSymbols);
+        if let (Some(errors), Some(total @ 1..), false) = (count(errors), count(total), is_repeat) {
             let share = match errors {
                 0 => String::new(),
                 _ => format!(" ({:.1e})", errors as f64 / total as f64),
@@ -149,16 +151,17 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
     if let (Some(split), Some(all)) = (count(Count::PathDisagreements), count(Count::VotedBits)) {
         row("three paths", format!("disagree on {split} of {all} bits"));
     }
-    listing(
-        report,
-        "frames",
-        &[
-            (Count::FramesOk, "ok"),
-            (Count::FramesRescued, "of them rescued"),
-            (Count::FramesUnverified, "unverified"),
-            (Count::FramesLost, "lost"),
-        ],
-    );
+    let mut frames = vec![
+        (Count::FramesOk, "ok"),
+        (Count::FramesRescued, "of them rescued"),
+        (Count::FramesUnverified, "unverified"),
+        (Count::FramesLost, "lost"),
+    ];
+    // Where losses are counted, they include these.
+    if let (None, Some(1..)) = (count(Count::FramesLost), count(Count::FramesFailed)) {
+        frames.push((Count::FramesFailed, "failed the check"));
+    }
+    listing(report, "frames", &frames);
     framing_advice(report);
     listing(
         report,
@@ -234,10 +237,9 @@ fn framing_advice(report: &Report) {
     for finding in counters.findings() {
         let advice = match finding {
             // Behind an inner code, there are no soft symbols to repair from.
-            Finding::Rescuable if counters.kept(Count::BranchLocks).is_none() => format!(
-                "{} more failed the check; --rescue may repair some, at a small risk of a false frame",
-                counters.total(Count::FramesFailed)
-            ),
+            Finding::Rescuable if counters.kept(Count::BranchLocks).is_none() => {
+                "--rescue may repair some failed frames, at a small risk of a false one".into()
+            }
             Finding::UncheckedBytes(bytes) if counters.total(Count::FramesUnverified) > 0 => {
                 format!("there are {bytes} bytes between markers; check --frame-bytes")
             }

@@ -7,7 +7,7 @@ use futuresdr::blocks::NullSink;
 use futuresdr::prelude::{BlockId, Flowgraph, connect};
 
 use crate::level::LevelControl;
-use crate::meter::error_meter;
+use crate::meter::{ByteMeter, error_meter};
 use crate::{Profile, Receiver, Result, Transmitter};
 
 /// Any number of sinks for one stream.
@@ -79,8 +79,8 @@ pub fn decode<K: Kernel<Out = u8>>(
 
 /// Bytes through a transmitter, a channel and a receiver. `taps` get the channel's output.
 ///
-/// It also counts `channel_symbols` and `symbol_errors` before the decoder, and `decoded_bits` and
-/// `bit_errors` after it.
+/// It also counts `channel_symbols` and `symbol_errors` before the decoder, `decoded_bits` and
+/// `bit_errors` after it, and `sent_bytes` and `received_bytes` at the two ends.
 pub fn link(
     source: impl Source<Item = u8>,
     mut transmitter: Transmitter,
@@ -99,6 +99,13 @@ pub fn link(
         .then(sent_symbols)
         .boxed();
     receiver.decoder = got_symbols.then(receiver.decoder).then(got_bits).boxed();
+    transmitter.framer = ByteMeter::new(Count::SentBytes)
+        .then(transmitter.framer)
+        .boxed();
+    receiver.deframer = receiver
+        .deframer
+        .then(ByteMeter::new(Count::ReceivedBytes))
+        .boxed();
 
     let mut graph = flowgraph()?;
     let source = source.into_block().buffer_bytes(4096);

@@ -1,4 +1,4 @@
-//! Counts the errors between two points of a simulated link.
+//! Counts the errors and the losses between two points of a simulated link.
 
 use std::collections::VecDeque;
 use std::marker::PhantomData;
@@ -182,6 +182,36 @@ impl<T: Symbol> Kernel for Comparison<T> {
     fn count(&self, counters: &mut Counters) {
         counters.tally(self.names[0], self.totals[0]);
         counters.tally(self.names[1], self.totals[1]);
+    }
+}
+
+/// Passes bytes through, and counts them.
+pub(crate) struct ByteMeter {
+    name: Count,
+    bytes: u64,
+}
+
+impl ByteMeter {
+    pub(crate) fn new(name: Count) -> Self {
+        Self { name, bytes: 0 }
+    }
+}
+
+impl Kernel for ByteMeter {
+    type In = u8;
+    type Out = u8;
+
+    fn process(&mut self, input: &[u8], output: &mut Output<u8>) {
+        self.bytes += input.len() as u64;
+        output.items.extend(input);
+    }
+
+    fn ratio(&self) -> Option<(usize, usize)> {
+        Some((1, 1))
+    }
+
+    fn count(&self, counters: &mut Counters) {
+        counters.tally(self.name, self.bytes);
     }
 }
 

@@ -10,7 +10,7 @@ use fecflow_blocks::io::SignalInfo;
 use fecflow_blocks::modem::Modulation;
 use fecflow_flowgraphs::Profile;
 use fecflow_flowgraphs::detect::{Clues, Search};
-use fecflow_flowgraphs::profile::{Code, Framing};
+use fecflow_flowgraphs::profile::{Code, Framing, Modem};
 
 use super::number;
 use crate::outcome::{Outcome, tell, usage};
@@ -82,10 +82,12 @@ impl ProfileArgs {
         if self.is_auto() {
             return usage("only rx finds a profile by itself: give one from `fecflow list`");
         }
-        let choice = self.choose(noted)?;
+        let mut choice = self.choose(noted)?;
         if choice.given.is_none() {
             self.warn_if_unused(&choice.profile);
         }
+        let designed = choice.given.map(|(profile, _)| profile.modem);
+        carry_design_over(&designed.unwrap_or_default(), &mut choice.profile);
         Ok((choice.profile, choice.name))
     }
 
@@ -203,6 +205,28 @@ impl ProfileArgs {
             .filter_map(|path| profile_file(path))
             .collect()
     }
+}
+
+/// Moves the Es/N0 that a profile is made for from the keying that it was `designed` with to its own.
+fn carry_design_over(designed: &Modem, profile: &mut Profile) {
+    let Modem {
+        modulation,
+        manchester,
+        ..
+    } = profile.modem;
+    if (modulation, manchester) == (designed.modulation, designed.manchester) {
+        return;
+    }
+    let bits = modulation.bits_per_symbol() as f64 / designed.modulation.bits_per_symbol() as f64;
+    // The demodulator's limits, with a margin of 1 dB.
+    let least_db = match (modulation, manchester) {
+        (Modulation::Bpsk, false) => -3.0,
+        (Modulation::Bpsk, true) => 1.0,
+        (_, false) => 3.0,
+        (_, true) => 6.0,
+    };
+    // Each doubling of the bits in a symbol takes 3 dB.
+    profile.design_esn0_db = (profile.design_esn0_db + 3.0 * bits.log2()).max(least_db);
 }
 
 /// How the bits are put on the carrier.

@@ -42,6 +42,10 @@ pub(crate) struct Timing {
 }
 
 impl SignalArgs {
+    pub(crate) fn gives_baud(&self) -> bool {
+        self.baud.or(self.sps).is_some()
+    }
+
     /// For a command that does `job` in place of receiving.
     pub(crate) fn refuse_search(&self, job: &str) -> Outcome {
         match self.search {

@@ -153,11 +153,17 @@ impl Rx {
             .as_ref()
             .map_or(timing, |it| timing.after(it));
         summary::profile(&report, &opened.choice.name);
-        summary::waveform(&timing);
+        // A search that found no baud would show a mere default.
+        if !timing.assumed || report.counters.total(Count::FramesOk) > 0 {
+            summary::waveform(&timing);
+        }
         summary::results(&report, Some(&timing));
         summary::speed(&report, Count::Samples, "samples");
         verdict(&report).map_err(|failure| match failure {
-            Failure::Incomplete(why) => Failure::Incomplete(why + advice(&report, &timing)),
+            Failure::Incomplete(why) => {
+                let advice = self.advice(&report, &timing, &opened.choice);
+                Failure::Incomplete([&[why.as_str()], &advice[..]].concat().join(". "))
+            }
             other => other,
         })
     }
@@ -200,6 +206,39 @@ impl Rx {
         verdict(&report)
     }
 
+    /// What the flags leave to try, where no frame came.
+    fn advice(&self, report: &Report, timing: &Timing, choice: &Choice) -> Vec<&'static str> {
+        let some = |count| report.counters.total(count) > 0;
+        let outcome = report.detection.as_ref().map(|it| it.outcome);
+        let is_fsk = outcome == Some(detect::Outcome::Fsk);
+        if some(Count::FramesOk) || some(Count::FramesUnverified) || !some(Count::Samples) {
+            return Vec::new();
+        }
+        let has_no_frame_start = !some(Count::Markers);
+        let may_be_another = some(Count::CarrierLocks) && has_no_frame_start && !is_fsk;
+        [
+            (
+                timing.assumed && !is_fsk,
+                "No baud was found: give --baud, with --rate if the file states none",
+            ),
+            (
+                self.signal.gives_baud() && has_no_frame_start,
+                "If the baud may be wrong, leave it out, and rx finds it",
+            ),
+            (
+                !choice.is_open() && some(Count::CarrierLocks) && !is_fsk,
+                "With --profile auto, rx searches for the link",
+            ),
+            (
+                may_be_another && !timing.assumed && timing.waveform.carrier.is_none(),
+                "If the band holds a stronger signal than yours, give --carrier",
+            ),
+        ]
+        .into_iter()
+        .filter_map(|(applies, advice)| applies.then_some(advice))
+        .collect()
+    }
+
     /// The names of the signal and the profile.
     fn subject(&self, opened: &Opened) -> [String; 2] {
         let file = opened
@@ -240,26 +279,5 @@ impl Rx {
             timing,
             format,
         })
-    }
-}
-
-/// What the flags leave to try, where no frame came.
-fn advice(report: &Report, timing: &Timing) -> &'static str {
-    let some = |count| report.counters.total(count) > 0;
-    let is_fsk = report
-        .detection
-        .as_ref()
-        .is_some_and(|it| it.outcome == detect::Outcome::Fsk);
-    if some(Count::FramesOk) || !some(Count::Samples) || is_fsk {
-        ""
-    } else if timing.assumed {
-        ". No baud was found: give --baud, with --rate if the file states none"
-    } else if some(Count::CarrierLocks)
-        && !some(Count::Markers)
-        && timing.waveform.carrier.is_none()
-    {
-        ". If the band holds a stronger signal than yours, give --carrier"
-    } else {
-        ""
     }
 }

@@ -13,6 +13,7 @@ use super::unpack::Packing;
 use super::{name, pipe, sigmf, wav, zip};
 use crate::Result;
 
+const OR_SOFT: &str = "; for a demodulator's soft symbols, give rx --soft";
 const USUAL_FORMATS: &str =
     "cf32 (GNU Radio, gqrx), cs16, cs8 (hackrf_transfer), cu8 (rtl_sdr) or another";
 
@@ -156,7 +157,7 @@ fn open_by_name(mut input: Input, path: &Path, given: Option<SampleFormat>) -> R
         (None, None) if is_stream && lack.is_none() => SampleFormat::CF32,
         (None, None) if let Some(complex) = name::numbers_in(&extension, false) => {
             return Err(input.malformed(format!(
-                "may hold I and Q or real samples: give --format {complex} or --format r{extension}"
+                "may hold I and Q or real samples: give --format {complex} or --format r{extension}{OR_SOFT}"
             )));
         }
         (None, None) => {
@@ -166,7 +167,7 @@ fn open_by_name(mut input: Input, path: &Path, given: Option<SampleFormat>) -> R
                 ""
             };
             return Err(input.malformed(format!(
-                "{empty}{}: if it holds raw samples, give --format {USUAL_FORMATS}",
+                "{empty}{}: if it holds raw samples, give --format {USUAL_FORMATS}{OR_SOFT}",
                 lack.unwrap_or("has neither a header nor a name that tells its sample format")
             )));
         }

@@ -93,16 +93,21 @@ fn layout_advice(counters: &Counters) -> Option<String> {
 
 fn missing_frames(counters: &Counters) -> Option<String> {
     let lost = counters.total(Count::FramesLost);
+    // Frames with no numbers show their loss only to a graph that also sent them.
+    let [sent, received] = [Count::SentBytes, Count::ReceivedBytes].map(|it| counters.total(it));
     if counters.total(Count::CutTransmissions) > 0 {
         Some(format!(
             "the end of the transmission is missing, and at least {} lost: \
              the recording is cut, or the signal faded",
             frames_were(lost.max(1))
         ))
-    } else if lost > 0 {
+    } else if lost > 0 || received < sent {
+        let loss = match lost {
+            0 => format!("{received} of {sent} bytes arrived, and the rest were"),
+            _ => frames_were(lost),
+        };
         Some(format!(
-            "{} lost{}: the signal was joined late or interrupted{}",
-            frames_were(lost),
+            "{loss} lost{}: the signal was joined late or interrupted{}",
             at_level(counters),
             if_maybe_weak(counters, ", or is too weak for this profile")
         ))
@@ -118,6 +123,7 @@ fn failed_stage(counters: &Counters) -> Option<String> {
     let none = |count| counters.kept(count) == Some(0);
     let level = at_level(counters);
     let or_stronger = if_maybe_weak(counters, ", or get a stronger signal");
+    let and_baud = counters.kept(Count::Samples).map_or("", |_| ", and --baud");
     Some(if none(Count::Samples) {
         "no signal: the input holds no samples".into()
     } else if lacks_clock(counters) {
@@ -132,12 +138,12 @@ fn failed_stage(counters: &Counters) -> Option<String> {
     } else if none(Count::BranchLocks) {
         format!(
             "no branch lock: the symbols{level} do not fit the code; \
-             check the profile, the code and --baud{or_stronger}"
+             check the profile and the code{and_baud}{or_stronger}"
         )
     } else if counters.total(Count::FramesUnsupported) > 0 {
         NEWER_FORMAT.into()
     } else if none(Count::Markers) {
-        format!("no marker: the bits{level} hold no frame; check --profile and --baud{or_stronger}")
+        format!("no marker: the bits{level} hold no frame; check --profile{and_baud}{or_stronger}")
     } else if none(Count::FramesOk) {
         format!(
             "failed checks: no frame passed its check{level}; \

@@ -43,7 +43,7 @@ pub struct Report {
 
 impl Report {
     /// Why not everything arrived: the first stage that failed, and what to try. `None` if all is
-    /// well, which for unnumbered frames means that at least one came.
+    /// well, which for unnumbered frames means that at least one came, unless the graph also sent them.
     pub fn problem(&self) -> Option<String> {
         self.error.clone().or_else(|| {
             let diagnosis = diagnosis::problem(&self.counters)?;

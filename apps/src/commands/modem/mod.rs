@@ -6,10 +6,10 @@ mod streams;
 use std::path::PathBuf;
 
 use clap::Args;
-use fecflow_blocks::Complex32;
 use fecflow_blocks::io::{Channel, SampleFormat, SignalInfo};
 use fecflow_blocks::mac::{ChannelAccess, TransmitQueue};
 use fecflow_blocks::runtime::Monitor;
+use fecflow_blocks::{Complex32, Count};
 use fecflow_flowgraphs::modem::{Medium, PacketModem};
 use fecflow_flowgraphs::{Profile, Receiver};
 
@@ -126,6 +126,11 @@ impl Modem {
         let report = session.run(graph, Goal::samples(None, timing))?;
         // A channel may be silent and packets may be lost, so neither fails the run.
         summary::results(&report, Some(&timing));
+        let total = |count| report.counters.total(count);
+        if total(Count::CarrierLocks) > 0 && total(Count::FramesOk) == 0 {
+            let advice = "a signal came, but no packet; both ends need the same profile and baud";
+            summary::row("advice", advice);
+        }
         Ok(())
     }
 
