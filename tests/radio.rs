@@ -38,7 +38,7 @@ fn receive(folder: &Folder, flags: &str, faults: &str, bytes: usize) -> (Vec<u8>
 fn a_file_crosses_between_radios_with_bad_crystals_and_is_recorded() {
     let folder = transmitted(3000, ",ppm=-12,partial=1000,timeout_at=5000");
     let (got, run) = receive(&folder, "--record kept", ",ppm=25,timeout_at=9000", 3000);
-    run.exits(0).says("1 time-outs");
+    run.exits(0).says(", 1 time-out\n");
     assert!(got == folder.read("sent"));
     let carrier = folder.json("report.json")["carrier_hz"].as_f64().unwrap();
     assert!((carrier + 37.0 * 435.0).abs() < 20.0, "{carrier}");
