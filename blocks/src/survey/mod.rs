@@ -22,7 +22,6 @@ mod bands;
 mod baseband;
 mod cyclic;
 mod fourier;
-mod hold;
 mod keying;
 mod reader;
 mod scale;
@@ -35,11 +34,11 @@ use self::bands::Band;
 use self::baseband::Baseband;
 use self::cyclic::{Line, Whitened};
 use self::fourier::Fourier;
-pub use self::hold::Hold;
 use self::reader::Reader;
 use self::scale::Scale;
 use crate::Complex32;
 use crate::io::Channel;
+pub use crate::stream::Hold;
 
 /// The windows' lengths in samples. Each serves the bauds that put 256 to 32,768 symbols in it.
 const WINDOWS: [usize; 6] = [1 << 12, 1 << 14, 1 << 16, 1 << 18, 1 << 20, 1 << 22];

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use crate::Item;
+use super::Item;
 
 /// The latest items of a stream, up to a fixed number, by their places in the whole stream.
 #[derive(Clone, Debug)]
@@ -16,10 +16,15 @@ pub struct Hold<T> {
 impl<T: Item> Hold<T> {
     /// An empty hold, which takes memory only as it fills.
     pub fn new(capacity: usize) -> Self {
+        Self::starting_at(0, capacity)
+    }
+
+    /// An empty hold for a stream that is joined at the place `start`.
+    pub(crate) fn starting_at(start: u64, capacity: usize) -> Self {
         Self {
             items: VecDeque::new(),
             capacity,
-            start: 0,
+            start,
         }
     }
 
@@ -44,16 +49,22 @@ impl<T: Item> Hold<T> {
 
     /// Replaces the content of `items` by those in `span` that are held.
     pub fn read(&self, span: Range<u64>, items: &mut Vec<T>) {
-        let index = |place: u64| {
-            place
-                .saturating_sub(self.start)
-                .min(self.items.len() as u64)
-        };
-        let (from, to) = (index(span.start) as usize, index(span.end) as usize);
+        items.clear();
+        for part in self.parts(span) {
+            items.extend_from_slice(part);
+        }
+    }
+
+    /// The items in `span` that are held, on either side of the ring's seam.
+    pub(crate) fn parts(&self, span: Range<u64>) -> [&[T]; 2] {
+        let held = self.items.len() as u64;
+        let index = |place: u64| place.saturating_sub(self.start).min(held) as usize;
+        let (from, to) = (index(span.start), index(span.end));
         let (front, back) = self.items.as_slices();
         let seam = front.len();
-        items.clear();
-        items.extend_from_slice(&front[from.min(seam)..to.min(seam)]);
-        items.extend_from_slice(&back[from.max(seam) - seam..to.max(seam) - seam]);
+        [
+            &front[from.min(seam)..to.min(seam)],
+            &back[from.max(seam) - seam..to.max(seam) - seam],
+        ]
     }
 }
