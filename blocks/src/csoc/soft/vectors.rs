@@ -89,6 +89,8 @@ impl Vectors<'_> {
     )]
     pub(super) fn at(&mut self, index: usize) -> &mut [i8] {
         let start = self.starts[index];
+        #[cfg(test)]
+        assert!(start + LANES <= self.rows.len());
         // SAFETY: `first_within` made the rows `reach` long, which is at least any start plus `LANES`.
         unsafe { self.rows.get_unchecked_mut(start..start + LANES) }
     }
