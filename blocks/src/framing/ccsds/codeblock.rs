@@ -31,6 +31,12 @@ impl Coder {
         bytes.iter_mut().zip(&self.mask).for_each(|(x, m)| *x ^= m);
     }
 
+    /// How many bytes at the end of a codeblock are zero once it is descrambled.
+    pub(super) fn trailing_zeros(&self, block: &[u8]) -> usize {
+        let bytes = block.iter().zip(&self.mask).rev();
+        bytes.take_while(|(byte, mask)| byte == mask).count()
+    }
+
     /// Turns a whole frame into its codeblock.
     pub(in crate::framing) fn protect(&mut self, block: &mut Vec<u8>) {
         block.resize(self.format.block_bytes(), 0);

@@ -3,6 +3,7 @@
 //! The code alone does not prove a frame. Unshortened, it is cyclic and holds every constant word
 //! and the scrambler's sequence, so it also passes a codeblock that is inverted or read a few bytes
 //! off. The markers before and after a frame must therefore confirm its place and its polarity.
+//! Shortened, it still passes a shorter codeblock, by correcting the bytes after that to zeros.
 
 use super::advisor::Advisor;
 use super::codeblock::Coder;
@@ -15,6 +16,8 @@ const FLYWHEEL_FRAMES: u64 = 4;
 /// How much of a frame's end may be lost to a slip, or to the end of the stream. It is no less than
 /// the longest marker.
 const SLACK_BITS: usize = 64;
+/// Parity ends in so many zero bytes once in 2³² frames.
+const TELLING_ZEROS: usize = 4;
 /// The most bits taken in at once.
 const CHUNK: usize = 1 << 13;
 
@@ -33,11 +36,11 @@ struct Candidate {
 ///
 /// It tries the code after each marker with up to six wrong bits in 32 or an intact end, before
 /// each clear marker, and at the four places after a good frame. A frame is given if all its
-/// codewords pass, unless the markers leave its place or polarity in doubt. Constant bits count as
-/// a frame only if they are faultless, or lie between two markers.
+/// codewords pass, unless the markers leave its place, length or polarity in doubt. Constant bits
+/// count as a frame only if they are faultless, or lie between two markers.
 ///
-/// A shortened, scrambled frame comes out with its last bit. Any other waits one marker's length
-/// more, since only the next marker can show that the polarity jumped at the frame's start.
+/// A shortened, scrambled frame comes out with its last bit, as a rule. Any other waits one marker's
+/// length more, since only the next marker can show that the polarity jumped at the frame's start.
 ///
 /// If the format is [unchecked](super::CcsdsFormatBuilder::unchecked), a frame is given after a
 /// marker with at most one wrong bit in 32, or after a worse one if a neighbouring frame confirms it.
@@ -168,6 +171,7 @@ impl CcsdsDeframer {
         };
         let corrected = self.coder.repair(&mut self.repaired, most_errors)?;
         let is_doubtful = self.may_be_idle(candidate, corrected)
+            || self.may_be_shorter(candidate)
             || self.may_be_shifted(place, candidate, corrected);
         (!is_doubtful).then_some(corrected)
     }
@@ -197,6 +201,15 @@ impl CcsdsDeframer {
         let is_faultless = candidate.own == 0 && corrected == 0;
         let is_enclosed = candidate.own.max(candidate.next) <= self.most_wrong.good;
         is_constant && !is_faultless && !is_enclosed
+    }
+
+    /// Whether it may be a shorter frame, with part of its parity taken for data.
+    fn may_be_shorter(&self, candidate: Candidate) -> bool {
+        let zeros = self.coder.trailing_zeros(&self.repaired);
+        let end = self.repaired.len() - zeros;
+        let is_corrected = self.received[end..] != self.repaired[end..];
+        let is_confirmed = candidate.next <= self.most_wrong.faint;
+        end > 0 && (zeros >= TELLING_ZEROS || is_corrected && !is_confirmed)
     }
 
     /// Whether it may be a frame that starts a few bytes earlier or later. The bytes that would

@@ -8,7 +8,7 @@ use super::*;
 use crate::bits::{Pack, Unpack};
 use crate::modem::{DifferentialDecoder, DifferentialEncoder};
 use crate::testing::{check_kernel, random_bits, random_bytes, with_errors};
-use crate::{Kernel, Output, Sink};
+use crate::{Finding, Kernel, Output, Sink};
 
 const MARKER: u32 = 0x1ACF_FC1D;
 /// The bits from one marker to the next, by default.
@@ -166,6 +166,35 @@ fn a_frame_is_not_read_some_bytes_off() {
             assert_eq!(receive(&format, &bits), payload);
         }
     }
+}
+
+#[test]
+fn a_length_that_is_too_great_gives_no_frame_and_the_right_one_is_named() {
+    for (depth, scrambled) in [(1, true), (1, false), (3, true)] {
+        let format = |bytes: usize| {
+            let options = shortened(bytes * depth).depth(depth).scrambled(scrambled);
+            options.build().unwrap()
+        };
+        let frames = bare(&format(114), &random_bytes(3 * 114 * depth, 5));
+        let bits = [frames, random_bits(1000, 6)].concat();
+        for excess in (1..=17).chain([32]) {
+            let mut deframer = CcsdsDeframer::new(&format(114 + excess));
+            assert_eq!(deframer.run(&bits), b"", "{excess} at depth {depth}");
+            let right = Finding::FrameBytes(114 * depth as u64);
+            assert!(deframer.counters().has_found(right), "{excess}");
+        }
+    }
+}
+
+#[test]
+fn a_last_byte_of_zero_is_corrected_where_the_next_marker_confirms_the_length() {
+    let format = shortened(20).scrambled(false).build().unwrap();
+    let mut frames = (0..).map(|seed| random_bytes(20, seed));
+    let frame = (frames.find(|it| bare(&format, it).ends_with(&[0; 8]))).unwrap();
+    let mut bits = bare(&format, &frame.repeat(2));
+    let first_end = bits.len() / 2;
+    bits[first_end - 1] = 1;
+    assert_eq!(receive(&format, &bits), frame.repeat(2));
 }
 
 #[test]
