@@ -95,6 +95,17 @@ fn a_seed_repeats_a_channel() {
 }
 
 #[test]
+fn noise_is_as_strong_as_asked_where_every_other_sample_is_zero() {
+    let folder = Folder::new();
+    folder.write("sent", random_bytes(1000, 1));
+    folder.ok("tx sent -o a.wav --profile threshold --real --rate 48k --baud 4800 --carrier 12k");
+    folder.ok("channel a.wav -o b.wav --esn0 9");
+    folder.ok("rx b.wav --report r.json");
+    let esn0_db = folder.json("r.json")["esn0_db"].as_f64().unwrap();
+    assert!((esn0_db - 9.0).abs() < 0.3, "{esn0_db}");
+}
+
+#[test]
 fn a_signal_too_weak_is_explained() {
     let folder = Folder::new();
     folder.write("sent", random_bytes(5000, 5));

@@ -6,6 +6,9 @@ use crate::{Complex32, Counters, Event, Result, Source};
 const GAUGED_SAMPLES: usize = 1 << 20;
 /// On a pipe that pauses, this many will do.
 const FEWEST_SAMPLES: usize = 1 << 10;
+/// Fewer zeros in a row are part of the signal: at a quarter of the rate, every other sample of a
+/// real carrier is one.
+const SHORTEST_SILENCE: usize = 32;
 const ZERO: Complex32 = Complex32::new(0.0, 0.0);
 
 /// A source whose start has been read ahead to measure its power, so that noise can be set against
@@ -62,10 +65,12 @@ impl<S: Source<Item = Complex32>> Gauged<S> {
 
     /// The mean power of the samples read ahead, silence aside; `None` if all were silent.
     pub fn power(&self) -> Option<f64> {
-        let powers = self.ahead.iter().map(|x| f64::from(x.norm_sqr()));
-        let heard = powers.filter(|power| power.is_normal());
-        let (count, sum) = heard.fold((0.0, 0.0), |(count, sum), power| (count + 1.0, sum + power));
-        (count > 0.0).then(|| sum / count)
+        let runs = self.ahead.chunk_by(|a, b| *a == ZERO && *b == ZERO);
+        let heard = runs.filter(|run| run.len() < SHORTEST_SILENCE).flatten();
+        let powers = heard.map(|x| f64::from(x.norm_sqr()));
+        let powers = powers.filter(|power| power.is_finite());
+        let (count, sum) = powers.fold((0.0, 0.0), |(count, sum), it| (count + 1.0, sum + it));
+        (sum > 0.0).then(|| sum / count)
     }
 }
 
