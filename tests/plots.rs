@@ -228,6 +228,25 @@ fn frames_and_locks_are_placed_at_their_true_time() {
 }
 
 #[test]
+fn frames_that_wait_for_a_repair_are_placed_where_they_came() {
+    let options = "threshold --frame-bytes 200 --repair 25%";
+    let mut samples = send(&Folder::new(), 4000, options, "--esn0 12");
+    // Each of the 25 frames takes 3,648 symbols, and the second is lost.
+    samples[4 * 6000..4 * 7000].copy_from_slice(&noise(4000));
+    let (view, payload) = watch("threshold", &samples);
+    assert_eq!(payload.len(), 4000);
+    let share_at =
+        |symbol: f64| view.slices[(symbol / view.slice_seconds) as usize].share(Lane::GoodFrame);
+    assert_eq!(share_at(6500.0), 0.0);
+    for frame in 2..24 {
+        assert!(
+            share_at(2600.0 + 3648.0 * f64::from(frame)) > 0.9,
+            "{frame}"
+        );
+    }
+}
+
+#[test]
 fn the_constellation_and_the_spectrum_match_theory() {
     let folder = Folder::new();
     let offsets = "--carrier-offset 30% --clock-offset 2000 --phase 70 --baud 1200 --drift 10";

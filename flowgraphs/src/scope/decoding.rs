@@ -5,7 +5,7 @@
 use std::collections::VecDeque;
 
 use fecflow_blocks::modem::Quantizer;
-use fecflow_blocks::{BoxKernel, Event, Kernel, Output, Stage};
+use fecflow_blocks::{BoxKernel, Count, Counters, Event, Kernel, Output, Stage};
 
 use super::Shared;
 use super::probe::{Step, Watcher};
@@ -60,8 +60,10 @@ pub(super) fn watchers(
         anchors,
         last_good: None,
         longest: 0.0,
-        failed: 0,
-        cut: 0,
+        counted: Counters::default(),
+        unsettled: None,
+        last_header: None,
+        spacing: f64::INFINITY,
     };
     Ok((decoder, deframer))
 }
@@ -194,8 +196,26 @@ pub(super) struct DeframerWatcher {
     last_good: Option<f64>,
     /// The symbols of the longest payload so far.
     longest: f64,
-    failed: u64,
-    cut: u64,
+    /// As of the last step.
+    counted: Counters,
+    /// The start of a frame that has been neither given nor refused.
+    unsettled: Option<f64>,
+    /// The place of the latest header, and its distance from the one before.
+    last_header: Option<f64>,
+    spacing: f64,
+}
+
+impl DeframerWatcher {
+    /// Repair frames are never given, and the frames after a loss only once it is repaired. Such a
+    /// frame was good if the next header comes with no failure in between.
+    fn pass_header(&mut self, now: f64, timeline: &mut Timeline) {
+        if let Some(start) = self.unsettled.replace(now) {
+            timeline.cover(Lane::GoodFrame, start..now.min(start + self.spacing));
+        }
+        if let Some(earlier) = self.last_header.replace(now) {
+            self.spacing = now - earlier;
+        }
+    }
 }
 
 impl Watcher<u8> for DeframerWatcher {
@@ -210,16 +230,23 @@ impl Watcher<u8> for DeframerWatcher {
         // A deframer gives a frame as soon as its last bit is in.
         let now = self.anchor.place(step.taken - step.input.len() as u64 / 2);
         let counters = (step.counters)();
-        let has_risen = |known: &mut u64, name| {
-            let count = counters.count(name).unwrap_or(0);
-            std::mem::replace(known, count) < count
-        };
-        let mut timeline = self.timeline.lock();
-        if has_risen(&mut self.failed, "frames_failed") {
+        let earlier = std::mem::replace(&mut self.counted, counters.clone());
+        let has_risen = |count| earlier.total(count) < counters.total(count);
+        let timeline = self.timeline.clone();
+        let mut timeline = timeline.lock();
+        if has_risen(Count::FramesFailed) {
             timeline.mark(Lane::FailedCheck, now);
         }
+        let is_refused = has_risen(Count::FramesFailed) || has_risen(Count::FramesUnsupported);
+        if is_refused || has_risen(Count::FramesOk) {
+            self.unsettled = None;
+        }
+        let are_numbered = counters.kept(Count::Transmissions).is_some();
+        if are_numbered && has_risen(Count::Markers) && !is_refused {
+            self.pass_header(now, &mut timeline);
+        }
         // How much a cut has cost is unknown: at least the next frame.
-        if has_risen(&mut self.cut, "cut_transmissions")
+        if has_risen(Count::CutTransmissions)
             && let Some(end) = self.last_good.take()
         {
             timeline.cover(Lane::LostFrame, end..end + self.longest);
