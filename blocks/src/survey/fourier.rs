@@ -2,6 +2,9 @@
 //!
 //! Each pass splits every transform of n points into four of n/4, by decimation in frequency, and
 //! interleaves them, so that the result needs no reordering.
+//!
+//! RustFFT does not serve here. The compiler takes its inner loops from FutureSDR's copy, which is
+//! not optimized in our builds, and a search then takes seven times as long.
 
 use std::f64::consts::TAU;
 
