@@ -1,5 +1,6 @@
 //! End-to-end tests of the `fecflow` binary, and of the public API.
 
+mod advice;
 mod ber;
 mod bursts;
 mod ccsds;

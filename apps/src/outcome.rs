@@ -17,6 +17,20 @@ pub(crate) enum Failure {
     Incomplete(String),
 }
 
+impl Failure {
+    /// With these sentences after the reason for an incomplete run.
+    pub(crate) fn advising(self, advice: impl IntoIterator<Item = String>) -> Self {
+        match self {
+            Self::Incomplete(why) => Self::Incomplete(
+                advice
+                    .into_iter()
+                    .fold(why, |all, it| format!("{all}. {it}")),
+            ),
+            other => other,
+        }
+    }
+}
+
 pub(crate) type Outcome<T = ()> = Result<T, Failure>;
 
 impl From<Error> for Failure {

@@ -1,6 +1,7 @@
 //! Lists of numbers: `3,3.5,4` or `0:6:0.5`.
 
 use super::number;
+use crate::outcome::tell;
 
 const MOST_VALUES: usize = 10_000;
 
@@ -21,6 +22,11 @@ pub(crate) fn list(text: &str) -> Result<List, String> {
         if !(0.0..(MOST_VALUES - values.len()) as f64).contains(&steps) {
             return Err(format!(
                 "FIRST:LAST:STEP must step from FIRST to LAST, in at most {MOST_VALUES} values"
+            ));
+        }
+        if steps == 0.0 && first != last {
+            tell(format!(
+                "warning: {part} is the one value {first}, as the order is FIRST:LAST:STEP"
             ));
         }
         // Rounding to 12 digits makes the third step of 0.1 the same as a typed 0.3.

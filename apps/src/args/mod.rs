@@ -29,3 +29,8 @@ pub(crate) use record::{RecordArgs, Recorded};
 pub(crate) use repair::RepairArgs;
 pub(crate) use signal::{SignalArgs, Timing};
 pub(crate) use sync::SyncArgs;
+
+/// Keeps a shared flag out of the help of a command that has no use for it.
+pub(crate) fn hidden(flag: clap::Arg) -> clap::Arg {
+    flag.hide(true)
+}

@@ -15,7 +15,7 @@ pub(crate) fn real(text: &str) -> Result<f64, String> {
     match format!("{digits}{exponent}").parse::<f64>() {
         Ok(number) if number.abs() <= LARGEST => Ok(number),
         Ok(number) if number.is_finite() => Err(format!("it must lie within ±{LARGEST:e}")),
-        _ => Err("write a number such as 2400000, 2.4e6 or 2.4M".into()),
+        _ => Err("write a number with no unit, such as 0.5, 2.4e6 or 2.4M".into()),
     }
 }
 

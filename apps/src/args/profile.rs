@@ -111,7 +111,7 @@ impl ProfileArgs {
                 let name = Path::new::<String>(path).file_name().unwrap_or_default();
                 (profile.clone(), name.to_string_lossy().into())
             }
-            Some((profile, None)) => (profile.clone(), "the signal's own".into()),
+            Some((profile, None)) => (profile.clone(), "as noted in the signal".into()),
             None => (
                 Profile::named(Profile::DEFAULT_NAME)?,
                 Profile::DEFAULT_NAME.into(),
@@ -136,6 +136,14 @@ impl ProfileArgs {
         let flags = self.clone();
         let is_needed = clues.leave_anything_open();
         is_needed.then(|| Search::new(clues).insist(move |profile| flags.apply(profile)))
+    }
+
+    /// Whether any flag rules links out of a search.
+    pub(crate) fn narrows_search(&self) -> bool {
+        let plain = Profile::for_code("");
+        let mut amended = plain.clone();
+        self.apply(&mut amended);
+        amended != plain || self.keying.modulation.is_some()
     }
 
     fn is_auto(&self) -> bool {

@@ -23,6 +23,8 @@ const PREFERRED_SPS: f64 = 2.5;
 /// How far from its frequency a signal is sought: a cheap crystal's error, and the Doppler shift
 /// of a low orbit.
 const SEARCH_PPM: f64 = 75.0;
+/// Hardly any radio tunes below this, and none above so many MHz.
+const DOUBTFUL_FREQUENCY: f64 = 10e3;
 const MOST_WARNINGS: usize = 100;
 
 #[derive(Args)]
@@ -104,6 +106,11 @@ impl RadioArgs {
         };
         if signal.format.is_some() {
             return usage("a radio has its own sample type: give --format only with rx --record");
+        }
+        if frequency < DOUBTFUL_FREQUENCY {
+            tell(format!(
+                "warning: --frequency is in Hz; for {frequency} MHz, write {frequency}M"
+            ));
         }
         // With nothing to go by but the flags and the profile, this shows what they settle.
         let mut timing = signal.timing(&SignalInfo::default(), profile)?;

@@ -69,6 +69,7 @@ impl Demod {
         summary::waveform(&timing);
         summary::results(&report, Some(&timing));
         summary::speed(&report, Count::Samples, "samples");
-        verdict(&report)
+        let advice = "The baud was only assumed: rx finds it, and demod needs --baud or --sps";
+        verdict(&report).map_err(|it| it.advising(timing.assumed.then(|| advice.into())))
     }
 }

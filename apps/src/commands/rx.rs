@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use fecflow_blocks::io::{Channel, SampleFormat, SignalInfo};
-use fecflow_blocks::{Complex32, Count};
+use fecflow_blocks::{Complex32, Count, Finding};
 use fecflow_flowgraphs::detect::{self, Clues, Search};
 use fecflow_flowgraphs::graphs::Sinks;
 use fecflow_flowgraphs::{Report, graphs};
@@ -13,7 +13,7 @@ use crate::args::{
     Choice, DurationArgs, Kiss, PayloadArgs, Place, ProfileArgs, RadioArgs, RecordArgs, Recorded,
     Signal, SignalArgs, Soft, Timing, channel_parser,
 };
-use crate::outcome::{Failure, Outcome, usage};
+use crate::outcome::{Outcome, usage};
 use crate::plot::reception::Plot;
 use crate::progress::Goal;
 use crate::session::{Session, verdict};
@@ -159,13 +159,7 @@ impl Rx {
         }
         summary::results(&report, Some(&timing));
         summary::speed(&report, Count::Samples, "samples");
-        verdict(&report).map_err(|failure| match failure {
-            Failure::Incomplete(why) => {
-                let advice = self.advice(&report, &timing, &opened.choice);
-                Failure::Incomplete([&[why.as_str()], &advice[..]].concat().join(". "))
-            }
-            other => other,
-        })
+        verdict(&report).map_err(|it| it.advising(self.advice(&report, &timing, &opened.choice)))
     }
 
     fn run_on_symbols(&self, input: &Place, soft: Soft, kiss: Option<Kiss>) -> Outcome {
@@ -207,23 +201,35 @@ impl Rx {
     }
 
     /// What the flags leave to try, where no frame came.
-    fn advice(&self, report: &Report, timing: &Timing, choice: &Choice) -> Vec<&'static str> {
+    fn advice(&self, report: &Report, timing: &Timing, choice: &Choice) -> Vec<String> {
         let some = |count| report.counters.total(count) > 0;
         let outcome = report.detection.as_ref().map(|it| it.outcome);
         let is_fsk = outcome == Some(detect::Outcome::Fsk);
-        if some(Count::FramesOk) || some(Count::FramesUnverified) || !some(Count::Samples) {
+        let has_frames = some(Count::FramesOk) || some(Count::FramesUnverified);
+        // Guesses would only bury the option that a deframer has found to be wrong.
+        let is_explained = (report.counters.findings()).any(|it| it != Finding::NoCcsdsFrame);
+        if has_frames || is_explained || !some(Count::Samples) {
             return Vec::new();
         }
         let has_no_frame_start = !some(Count::Markers);
         let may_be_another = some(Count::CarrierLocks) && has_no_frame_start && !is_fsk;
-        [
+        let is_narrowed = choice.is_open() && self.profile.narrows_search() && !is_fsk;
+        let reach = timing.waveform.search.filter(|_| has_no_frame_start);
+        let tuning = reach.map(|hertz| {
+            let or_radio = match self.input {
+                Some(_) => "",
+                None => ", or check --frequency, --ppm and --gain",
+            };
+            format!("The search reached {hertz:.0} Hz to each side: widen --search{or_radio}")
+        });
+        let guesses = [
             (
                 timing.assumed && !is_fsk,
                 "No baud was found: give --baud, with --rate if the file states none",
             ),
             (
-                self.signal.gives_baud() && has_no_frame_start,
-                "If the baud may be wrong, leave it out, and rx finds it",
+                self.signal.gives_baud() && has_no_frame_start || is_narrowed,
+                "If the baud or another flag may be wrong, leave it out, and rx finds it",
             ),
             (
                 !choice.is_open() && some(Count::CarrierLocks) && !is_fsk,
@@ -233,10 +239,9 @@ impl Rx {
                 may_be_another && !timing.assumed && timing.waveform.carrier.is_none(),
                 "If the band holds a stronger signal than yours, give --carrier",
             ),
-        ]
-        .into_iter()
-        .filter_map(|(applies, advice)| applies.then_some(advice))
-        .collect()
+        ];
+        let guesses = guesses.into_iter().filter(|(applies, _)| *applies);
+        (tuning.into_iter().chain(guesses.map(|(_, it)| it.into()))).collect()
     }
 
     /// The names of the signal and the profile.

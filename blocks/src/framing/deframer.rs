@@ -10,7 +10,7 @@ use super::format::{
 use super::interleaved_code::InterleavedCode;
 use super::ledger::{Body, Ledger};
 use super::repair::RepairDecoder;
-use crate::{Count, Counters, Event, Kernel, Output, simd};
+use crate::{Count, Counters, Event, Finding, Kernel, Output, simd};
 
 const MARKER_BITS: u32 = u32::BITS;
 /// Noise shows such a marker once in 400,000 bits; the header's check then rejects it.
@@ -78,6 +78,8 @@ pub struct Deframer {
     ledger: Ledger,
     repair: RepairDecoder,
     warned: bool,
+    /// The parity of the latest frame that was refused for it.
+    other_parity: Option<usize>,
     markers: u64,
     frames_failed: u64,
     frames_unsupported: u64,
@@ -125,6 +127,7 @@ impl Deframer {
             ledger: Ledger::default(),
             repair: RepairDecoder::default(),
             warned: false,
+            other_parity: None,
             markers: 0,
             frames_failed: 0,
             frames_unsupported: 0,
@@ -230,6 +233,7 @@ impl Deframer {
 
     fn refuse(&mut self, header: &Header, output: &mut Output<u8>) {
         self.frames_unsupported += 1;
+        self.other_parity = is_known(header).then_some(header.parity_bytes);
         if std::mem::replace(&mut self.warned, true) {
             return;
         }
@@ -332,6 +336,9 @@ impl Kernel for Deframer {
         counters.tally(Count::Markers, self.markers);
         counters.tally(Count::FramesFailed, self.frames_failed);
         counters.tally(Count::FramesUnsupported, self.frames_unsupported);
+        if let Some(bytes) = self.other_parity {
+            counters.note(Finding::RsParity(bytes as u64));
+        }
         if self.code.is_some() {
             counters.tally(Count::CorrectedBytes, self.corrected_bytes);
         }

@@ -14,8 +14,7 @@ use super::{name, pipe, sigmf, wav, zip};
 use crate::Result;
 
 const OR_SOFT: &str = "; for a demodulator's soft symbols, give rx --soft";
-const USUAL_FORMATS: &str =
-    "cf32 (GNU Radio, gqrx), cs16, cs8 (hackrf_transfer), cu8 (rtl_sdr) or another";
+const USUAL_FORMATS: &str = "cf32 (GNU Radio, gqrx), cs16, cs8 (hackrf_transfer), cu8 (rtl_sdr), rs16 (mono audio) or another";
 
 /// The most compressors around a recording. Each takes a thread and a window of memory.
 const MAX_LAYERS: usize = 2;

@@ -37,7 +37,7 @@ keys! {
         FramesOk = "frames_ok": "Frames that passed their check.",
         FramesRepaired = "frames_repaired": "Missing frames that were rebuilt from repair frames. They count in `frames_ok` too.",
         FramesRescued = "frames_rescued": "Those of `frames_ok` that passed only after `--rescue` had repaired them.",
-        FramesUnsupported = "frames_unsupported": "Frames of a newer format than this fecflow reads.",
+        FramesUnsupported = "frames_unsupported": "Numbered frames of a newer format, or with another Reed–Solomon parity than the profile's.",
         FramesUnverified = "frames_unverified": "Frames that `--unchecked` passed on with no check. They are not among `frames_ok`.",
         ItemsRead = "items_read": "Bytes, bits or soft symbols that were read.",
         ItemsWritten = "items_written": "Bytes, bits or soft symbols that were written.",
@@ -91,7 +91,7 @@ findings! {
     Finding {
         FrameBytes(u64) = "found_frame_bytes": "The frame length with which a CCSDS codeblock passed, if the profile has other sizes.",
         RsDepth(u64) = "found_rs_depth": "The interleaving depth that goes with `found_frame_bytes`.",
-        RsParity(u64) = "found_rs_parity": "The parity bytes per codeword that go with `found_frame_bytes`.",
+        RsParity(u64) = "found_rs_parity": "The parity bytes per codeword that go with `found_frame_bytes`, or that numbered frames have in place of the profile's.",
         UncheckedBytes(u64) = "found_unchecked_bytes": "The bytes between CCSDS markers, if they pass the Reed–Solomon code in no layout.",
         OtherDifferential = "hint_differential": "CCSDS markers show with differential decoding added or removed.",
         MarkerSpacing(u64) = "hint_marker_spacing": "The bytes from one CCSDS marker to the next, if the profile expects another number.",

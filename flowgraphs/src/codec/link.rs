@@ -33,10 +33,16 @@ impl LinkCodec {
                 markers: None,
             });
         };
-        if !codec.bursts.is_empty() || profile.sync != Synchronizer::default() {
+        if profile.sync != Synchronizer::default() {
             return Err(Error::parameter(
-                "[markers] takes the place of [sync], and cannot give the phase of an \
-                 [interleaver] or a [burst_parity]; remove one or the other",
+                "this profile finds the code's phase from [markers], so it takes no --sync-method \
+                 and no [sync]; leave those out, or choose one with no markers, such as threshold",
+            ));
+        }
+        if !codec.bursts.is_empty() {
+            return Err(Error::parameter(
+                "[markers] cannot give the phase of an [interleaver] or a [burst_parity]; \
+                 remove one or the other",
             ));
         }
         let mut encoder = codec.encoder()?;

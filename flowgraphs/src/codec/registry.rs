@@ -70,5 +70,12 @@ pub(super) fn select(code: &profile::Code) -> Result<Box<dyn InnerCode>> {
             code.name
         ))
     })?;
+    let is_listed = |name: &str| list().iter().any(|it| it.name == name);
+    if code.name.contains(',') && code.name.split(',').all(is_listed) {
+        return Err(Error::parameter(format!(
+            "{:?} is several codes; give one, or for ber repeat --code",
+            code.name
+        )));
+    }
     (family.select)(code)
 }

@@ -69,8 +69,8 @@ impl SyncKind {
 pub(super) fn required(checks: Option<Checks>) -> Result<Checks> {
     checks.ok_or_else(|| {
         Error::parameter(
-            "this code has no phase for a branch synchronizer to find; \
-             choose another code, or leave out the synchronizer's method",
+            "this code has no phase for a branch synchronizer to find, so there is none to \
+             design or to give a method; choose a self-orthogonal or Viterbi-decoded code",
         )
     })
 }

@@ -4,7 +4,9 @@ use fecflow_blocks::{Count, Counters, Finding, Measurement};
 
 use super::eye;
 
-const NEWER_FORMAT: &str = "the signal has frames of a newer format; upgrade fecflow";
+/// The only advice for a graph that also sent the signal, as its two ends cannot disagree.
+const SIMULATED_REMEDY: &str = "the channel is too hard for this profile, so ease it, or choose \
+    another profile";
 
 /// An Es/N0 at which no profile fails for want of signal: uncoded BPSK then has one error in 10⁸.
 const STRONG_DB: f64 = 12.0;
@@ -40,7 +42,7 @@ fn if_maybe_weak(counters: &Counters, text: &'static str) -> &'static str {
 /// The option to change, as far as the CCSDS deframer could tell.
 fn ccsds_advice(counters: &Counters) -> Option<String> {
     let has_symbols = counters.kept(Count::CarrierLocks) != Some(0) && !lacks_clock(counters);
-    if !counters.has_found(Finding::NoCcsdsFrame) || !has_symbols {
+    if !counters.has_found(Finding::NoCcsdsFrame) || !has_symbols || is_simulated(counters) {
         return None;
     }
     let advice = match layout_advice(counters) {
@@ -91,31 +93,58 @@ fn layout_advice(counters: &Counters) -> Option<String> {
     ))
 }
 
+/// `advice`, unless the graph is a simulated link.
+fn remedy(counters: &Counters, advice: String) -> String {
+    match is_simulated(counters) {
+        true => SIMULATED_REMEDY.into(),
+        false => advice,
+    }
+}
+
+fn is_simulated(counters: &Counters) -> bool {
+    counters.kept(Count::SentBytes).is_some()
+}
+
 fn missing_frames(counters: &Counters) -> Option<String> {
     let lost = counters.total(Count::FramesLost);
     // Frames with no numbers show their loss only to a graph that also sent them.
     let [sent, received] = [Count::SentBytes, Count::ReceivedBytes].map(|it| counters.total(it));
-    if counters.total(Count::CutTransmissions) > 0 {
-        Some(format!(
-            "the end of the transmission is missing, and at least {} lost: \
-             the recording is cut, or the signal faded",
-            frames_were(lost.max(1))
-        ))
+    let (loss, cause) = if counters.total(Count::CutTransmissions) > 0 {
+        let least = frames_were(lost.max(1));
+        (
+            format!("the end of the transmission is missing, and at least {least} lost"),
+            "the recording is cut, or the signal faded".into(),
+        )
     } else if lost > 0 || received < sent {
-        let loss = match lost {
+        let what = match lost {
             0 => format!("{received} of {sent} bytes arrived, and the rest were"),
             _ => frames_were(lost),
         };
-        Some(format!(
-            "{loss} lost{}: the signal was joined late or interrupted{}",
-            at_level(counters),
-            if_maybe_weak(counters, ", or is too weak for this profile")
-        ))
-    } else if counters.total(Count::FramesUnsupported) > 0 {
-        Some(NEWER_FORMAT.into())
+        let or_weak = if_maybe_weak(counters, ", or is too weak for this profile");
+        (
+            format!("{what} lost{}", at_level(counters)),
+            format!("the signal was joined late or interrupted{or_weak}"),
+        )
     } else {
-        None
-    }
+        return unsupported_frames(counters);
+    };
+    let more_repair = match counters.total(Count::RepairFrames) {
+        0 => "",
+        _ => ". A higher --repair at the sender makes up for more",
+    };
+    Some(format!("{loss}: {}{more_repair}", remedy(counters, cause)))
+}
+
+fn unsupported_frames(counters: &Counters) -> Option<String> {
+    let parity = counters.findings().find_map(|finding| match finding {
+        Finding::RsParity(bytes) => Some(bytes),
+        _ => None,
+    });
+    (counters.total(Count::FramesUnsupported) > 0).then(|| match parity {
+        Some(0) => "the frames have no Reed–Solomon parity; give the sender's --profile".into(),
+        Some(bytes) => format!("the frames have another parity; give --rs-parity {bytes}"),
+        None => "the signal has frames of a newer format; upgrade fecflow".into(),
+    })
 }
 
 /// A stage that is not in the graph keeps no count, and so is passed over.
@@ -124,34 +153,39 @@ fn failed_stage(counters: &Counters) -> Option<String> {
     let level = at_level(counters);
     let or_stronger = if_maybe_weak(counters, ", or get a stronger signal");
     let and_baud = counters.kept(Count::Samples).map_or("", |_| ", and --baud");
-    Some(if none(Count::Samples) {
-        "no signal: the input holds no samples".into()
+    let (failure, advice): (String, _) = if none(Count::Samples) {
+        return Some("no signal: the input holds no samples".into());
     } else if lacks_clock(counters) {
-        format!(
-            "no clock: there is a carrier, but no symbols at this baud; \
-             check --rate and --baud{or_stronger}"
+        (
+            "no clock: there is a carrier, but no symbols at this baud".into(),
+            format!("check --rate and --baud{or_stronger}"),
         )
     } else if none(Count::CarrierLocks) {
-        "no carrier: no PSK signal stands out of the noise; it may be too weak, \
-         or --format, --rate or --baud may be wrong"
-            .into()
-    } else if none(Count::BranchLocks) {
-        format!(
-            "no branch lock: the symbols{level} do not fit the code; \
-             check the profile and the code{and_baud}{or_stronger}"
+        (
+            "no carrier: no PSK signal stands out of the noise".into(),
+            "it may be too weak, or --format, --rate or --baud may be wrong".into(),
         )
-    } else if counters.total(Count::FramesUnsupported) > 0 {
-        NEWER_FORMAT.into()
+    } else if none(Count::BranchLocks) {
+        (
+            format!("no branch lock: the symbols{level} do not fit the code"),
+            format!("check the profile and the code{and_baud}{or_stronger}"),
+        )
+    } else if let Some(problem) = unsupported_frames(counters) {
+        return Some(problem);
     } else if none(Count::Markers) {
-        format!("no marker: the bits{level} hold no frame; check --profile{and_baud}{or_stronger}")
+        (
+            format!("no marker: the bits{level} hold no frame"),
+            format!("check --profile{and_baud}{or_stronger}"),
+        )
     } else if none(Count::FramesOk) {
-        format!(
-            "failed checks: no frame passed its check{level}; \
-             check --profile and its options{or_stronger}"
+        (
+            format!("failed checks: no frame passed its check{level}"),
+            format!("check --profile and its options{or_stronger}"),
         )
     } else {
         return None;
-    })
+    };
+    Some(format!("{failure}; {}", remedy(counters, advice)))
 }
 
 /// At a wrong baud, the demodulator may still take a clock to be there.

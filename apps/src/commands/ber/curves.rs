@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 use fecflow_flowgraphs::ber::Simulation;
+use fecflow_flowgraphs::profile::Framing;
 use fecflow_flowgraphs::{Error, Profile};
 
 use super::sweep::{Curve, fingerprint};
 use crate::args::profile_file;
-use crate::outcome::Outcome;
+use crate::outcome::{Outcome, tell};
 
 #[derive(Args)]
 #[command(next_help_heading = "Code; repeat a flag to compare several")]
@@ -63,6 +64,12 @@ impl CurveArgs {
         let mut refusals: Vec<_> = self.decoder.iter().map(|_| None).collect();
         for named in coded.chain(loaded) {
             let (name, mut profile) = named?;
+            if profile.framing.kind == Framing::named("packet").kind {
+                tell(format!(
+                    "warning: {name} codes each packet alone, and punctures the turbo code; \
+                     ber measures the plain code, and link the packets"
+                ));
+            }
             profile.code.depth = self.depth.or(profile.code.depth);
             let mut simulations = Vec::new();
             for (decoder, refusal) in self.decoder.iter().zip(&mut refusals) {

@@ -71,6 +71,9 @@ impl OutputArgs {
         if head.shard.is_some() && !matches!(form, Form::Json) {
             tell("warning: --merge cannot read CSV; write a shard as JSON to merge it");
         }
+        if is("svg") {
+            tell("warning: -o writes the figures as text; --plot draws them");
+        }
         let (beginning, ending) = match &form {
             Form::Table => (String::new(), ""),
             Form::Csv(columns) => (columns.join(",") + "\n", ""),
