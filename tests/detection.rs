@@ -202,6 +202,31 @@ fn a_failure_says_how_far_it_got() {
 }
 
 #[test]
+fn a_clean_signal_in_no_known_framing_hides_neither_a_neighbour_nor_a_successor() {
+    let folder = Folder::new();
+    let signal = |payload: &[u8], link: &str| {
+        folder.write("sent", payload);
+        folder.ok(&format!("tx sent -o one.cf32 --rate 48k {link}"));
+        folder.samples("one.cf32")
+    };
+    let unknown = "--profile ccsds --code none --unchecked --marker 930B51DE --baud 6000";
+    let stranger = signal(&random_bytes(1000, 2), &format!("{unknown} --carrier -9k"));
+    for (carrier, start) in [("11k", 30_000), ("-9k", stranger.len())] {
+        let link = format!("--profile ax25 --baud 4100 --carrier {carrier}");
+        let wanted = signal(&random_bytes(1000, 3), &link);
+        let mut air = noise(stranger.len() + wanted.len(), 4);
+        for (samples, start) in [(&stranger, 0), (&wanted, start)] {
+            air[start..]
+                .iter_mut()
+                .zip(samples)
+                .for_each(|(sum, x)| *sum += x);
+        }
+        folder.write_samples("air.cf32", &air);
+        assert!(find(&folder, "air.cf32 --rate 48k").starts_with("--profile ax25 "));
+    }
+}
+
+#[test]
 fn each_channel_of_a_stereo_file_is_tried() {
     let folder = Folder::new();
     folder.write("sent", random_bytes(300, 1));

@@ -23,6 +23,11 @@ fn transmission() -> (Folder, Vec<u8>) {
 
 /// Serves each of `streams` to one connection, and hangs up. Returns the flags that reach it.
 fn radio(streams: Vec<Vec<u8>>) -> String {
+    format!("{} {SPEED} --profile threshold", server(streams))
+}
+
+/// Like [`radio`], with no flags that describe the signal.
+fn server(streams: Vec<Vec<u8>>) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let place = listener.local_addr().unwrap();
     thread::spawn(move || {
@@ -33,7 +38,17 @@ fn radio(streams: Vec<Vec<u8>>) -> String {
             let _ = client.read_to_end(&mut Vec::new());
         }
     });
-    format!("--device rtl_tcp={place} --frequency 435M {SPEED} --profile threshold")
+    format!("--device rtl_tcp={place} --frequency 435M")
+}
+
+#[test]
+fn the_link_is_found_on_a_radio_too() {
+    let (folder, signal) = transmission();
+    let radio = server(vec![signal]);
+    let run = folder.run(&format!("rx {radio} --rate 250k --report r.json"));
+    assert!(run.stdout == folder.read("sent"));
+    let flags = &folder.json("r.json")["detection"]["flags"];
+    assert_eq!(flags, "--profile threshold --baud 10000");
 }
 
 #[test]

@@ -14,6 +14,8 @@ const AMPLE_DB: f64 = 25.0;
 const HOPELESS_DB: f64 = -8.0;
 /// and no frame is shorter than so many symbols.
 const FEWEST_SYMBOLS: u64 = 150;
+/// Sampled at a wrong baud, even a noiseless signal stays below this level in dB.
+const CLEAN_DB: f64 = 8.0;
 /// The level of a wrong modulation or channel is 3 dB or more below that of the right one.
 pub(super) const MARGIN_DB: f64 = 2.0;
 /// The share of a lock that another must cover to be compared with it.
@@ -68,6 +70,11 @@ impl Lock {
     /// Whether it may hold a frame.
     pub(super) fn is_credible(&self) -> bool {
         self.symbols >= FEWEST_SYMBOLS && self.level() > HOPELESS_DB
+    }
+
+    /// Whether its symbols are too good for a wrong baud.
+    pub(super) fn is_clean(&self) -> bool {
+        self.is_credible() && self.level() > CLEAN_DB
     }
 
     /// Whether `other` has had clearly better symbols at the same time.

@@ -1,13 +1,14 @@
 //! A demodulator at one baud and modulation, whose symbols are held and put on trial.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use fecflow_blocks::survey::Hold;
 use fecflow_blocks::{BoxKernel, Complex32, Event, Kernel, Measurement, Output, Stage};
 
 use super::Link;
 use super::candidates::Candidates;
-use super::leads::carrier_distance;
+use super::leads::{Lead, carrier_distance, is_same_baud};
 use super::lock::Lock;
 use super::risk::Exposure;
 use super::trial::Attempt;
@@ -32,6 +33,8 @@ pub(super) struct Track {
     pub(super) demodulator: BoxKernel<Complex32, f32>,
     /// The first sample that it took.
     pub(super) start: u64,
+    /// It does not start again before this sample, where it would meet another signal.
+    pub(super) earliest: u64,
     /// The next sample to take.
     pub(super) next: u64,
     /// The latest sample at which it held a signal, or that was sighted.
@@ -71,6 +74,7 @@ impl Track {
             link,
             demodulator,
             start,
+            earliest: 0,
             next: start,
             last_seen: start,
             strength: 0.0,
@@ -126,8 +130,39 @@ impl Track {
     /// Whether `other` has lately had the same signal, with clearly better symbols.
     pub(super) fn is_outdone_by(&self, other: &Self) -> bool {
         let distance = carrier_distance([self, other].map(|it| (it.link.channel, it.lock.carrier)));
-        let reach = |track: &Self| 0.5 * track.link.profile.modem.bandwidth() / track.ratio();
-        distance < reach(self) + reach(other) && self.lock.is_worse_than(&other.lock)
+        distance < self.half_band() + other.half_band() && self.lock.is_worse_than(&other.lock)
+    }
+
+    /// The samples in which it had a clean lock where `lead` is. Manchester chips are clean symbols
+    /// too, so those do not count.
+    fn clean_span(&self, lead: &Lead) -> Option<&Range<u64>> {
+        let is_there = self.link.channel == lead.channel
+            && (self.lock.carrier - lead.sighting.carrier).abs() < self.half_band();
+        (is_there && self.lock.is_clean() && !lead.sighting.has_null).then_some(&self.lock.samples)
+    }
+
+    fn has_baud_of(&self, lead: &Lead) -> bool {
+        is_same_baud(self.ratio(), lead.sighting.samples_per_symbol)
+    }
+
+    /// Whether `lead` is only the signal that it has in clean lock, or a by-product of that. A
+    /// track that followed no lead has had no rivals yet, and so settles nothing.
+    pub(super) fn explains(&self, lead: &Lead) -> bool {
+        let middle = lead.sighting.span.start.midpoint(lead.sighting.span.end);
+        let is_own = self.has_baud_of(lead) && self.strength > 0.0;
+        self.clean_span(lead).is_some_and(|it| it.contains(&middle))
+            && (is_own || self.strength >= lead.strength)
+    }
+
+    /// The sample up to which a signal of another baud was where `lead` is.
+    pub(super) fn occupied_until(&self, lead: &Lead) -> Option<u64> {
+        let span = self.clean_span(lead).filter(|_| !self.has_baud_of(lead));
+        span.map(|it| it.end)
+    }
+
+    /// In cycles per sample.
+    fn half_band(&self) -> f64 {
+        0.5 * self.link.profile.modem.bandwidth() / self.ratio()
     }
 
     /// Whether it has locked near this carrier, or has yet to give its first symbols.
@@ -172,7 +207,8 @@ impl Track {
         let start = self
             .start
             .saturating_sub(samples(REWIND_SYMBOLS))
-            .max(hold.span().start);
+            .max(hold.span().start)
+            .max(self.earliest);
         let is_joined = self.first_lock? < self.start + samples(4.0 * LEAD_IN_SYMBOLS);
         (is_joined && start < self.start).then_some(start)
     }

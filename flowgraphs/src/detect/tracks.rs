@@ -64,6 +64,14 @@ impl Tracks {
 
     /// Opens the tracks that a lead calls for, or keeps them open.
     pub(super) fn follow(&mut self, lead: &Lead, hold: &Hold<Complex32>, candidates: &Candidates) {
+        for track in self.all.iter_mut().filter(|track| track.lock.is_clean()) {
+            // The survey has seen the newest samples, and the track has not.
+            track.catch_up(hold, false);
+            if track.explains(lead) {
+                track.strength = track.strength.max(lead.strength);
+                return;
+            }
+        }
         let (sighting, ratio) = (&lead.sighting, lead.sighting.samples_per_symbol);
         let mut options: Vec<_> = keyings(false).map(|keying| (ratio, keying)).collect();
         // The square of QPSK has no lines.
@@ -84,6 +92,8 @@ impl Tracks {
             .span
             .start
             .saturating_sub((LEAD_IN_SYMBOLS * ratio) as u64);
+        let occupied = self.all.iter().filter_map(|it| it.occupied_until(lead));
+        let earliest = occupied.max().unwrap_or(0);
         for (ratio, keying) in options {
             let mut link = self.all[0].link.clone();
             link.channel = lead.channel;
@@ -96,7 +106,7 @@ impl Tracks {
                 self.open(link.clone(), start.max(hold.span().start), lead.strength);
             }
             if let Some(track) = link.and_then(|link| self.like(&link)) {
-                track.last_seen = hold.span().end;
+                (track.last_seen, track.earliest) = (hold.span().end, earliest);
                 track.strength = track.strength.max(lead.strength);
             }
         }
@@ -240,11 +250,17 @@ fn keyings(is_manchester: bool) -> impl Iterator<Item = Keying> {
         .map(move |modulation| (*modulation, is_manchester))
 }
 
-/// The track with the most markers. Else, among those that were in lock for long, and at about the best level, the one with the
-/// simplest modulation: a QPSK demodulator locks on BPSK too.
+/// The track with the most markers, unless another has better symbols of its signal. Else, among
+/// those that were in lock for long, and at about the best level, the one with the simplest
+/// modulation: a QPSK demodulator locks on BPSK too.
 fn likeliest<'a>(tracks: impl Iterator<Item = &'a Track> + Clone) -> Option<usize> {
     let markers = |(index, track): (usize, &Track)| Some((track.marked()?.markers(), index));
-    let marked = tracks.clone().enumerate().filter_map(markers);
+    let stands = |(_, track): &(usize, &Track)| !tracks.clone().any(|it| track.is_outdone_by(it));
+    let marked = tracks
+        .clone()
+        .enumerate()
+        .filter(stands)
+        .filter_map(markers);
     if let Some((_, index)) = marked.min_by_key(|(markers, _)| u64::MAX - markers) {
         return Some(index);
     }
