@@ -80,6 +80,20 @@ fn a_report_keeps_its_keys_and_their_types() {
 }
 
 #[test]
+fn a_stored_sweep_and_stored_shards_merge_with_their_counts() {
+    let mut command = Folder::new().command("ber --json --merge");
+    let names = ["ber-sweep.json", "ber-shard-1.json", "ber-shard-2.json"];
+    command
+        .args(names)
+        .current_dir(in_checkout("tests/released"));
+    let merged: serde_json::Value =
+        serde_json::from_slice(&Run::of(command).exits(0).stdout).unwrap();
+    let points = merged["points"].as_array().unwrap();
+    let errors: Vec<_> = points.iter().map(|point| &point["errors"]).collect();
+    assert_eq!(errors, [2363, 5156, 287]);
+}
+
+#[test]
 fn stored_repair_frames_rebuild_the_data_frames_that_a_fade_takes() {
     let folder = Folder::new();
     let mut archive = std::fs::read(in_checkout("tests/released/repair.sigmf")).unwrap();
