@@ -148,7 +148,7 @@ fn chunking_does_not_matter() {
 }
 
 #[test]
-#[ignore = "needs ../shared/recordings"]
+#[ignore = "needs the lists of frames in ../shared/recordings"]
 fn frames_of_the_recordings_pass_after_a_single_flag() {
     let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../../shared/recordings");
     for name in [
