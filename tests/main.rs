@@ -19,7 +19,7 @@ mod manual;
 mod modem;
 mod plots;
 mod profiles;
-#[cfg(feature = "soapy")]
+#[cfg(all(unix, feature = "soapy"))]
 mod radio;
 mod recordings;
 mod released;

@@ -5,7 +5,9 @@ use fecflow_flowgraphs::scope::{Lane, Scope, View};
 use fecflow_flowgraphs::{Profile, Waveform};
 use rand::Rng;
 
-use crate::support::{Folder, Run, random_bytes, rng};
+#[cfg(unix)]
+use crate::support::Run;
+use crate::support::{Folder, random_bytes, rng};
 
 /// The texts of a plot, which must be whole and hold nothing that XML forbids.
 fn texts(folder: &Folder, name: &str) -> String {

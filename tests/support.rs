@@ -29,15 +29,18 @@ pub(crate) fn in_checkout(path: &str) -> PathBuf {
 }
 
 /// Does to `child` what Ctrl-C would.
+#[cfg(unix)]
 pub(crate) fn interrupt(child: &Child) {
     signal(child, "kill -INT $0");
 }
 
 /// Does to `child` what `timeout` would.
+#[cfg(unix)]
 pub(crate) fn interrupt_twice(child: &Child) {
     signal(child, "kill -TERM $0; sleep 0.001; kill -TERM $0");
 }
 
+#[cfg(unix)]
 fn signal(child: &Child, script: &str) {
     let mut kill = Command::new("sh");
     kill.args(["-c", script, &child.id().to_string()]);

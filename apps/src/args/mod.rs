@@ -30,7 +30,10 @@ pub(crate) use repair::RepairArgs;
 pub(crate) use signal::{SignalArgs, Timing};
 pub(crate) use sync::SyncArgs;
 
-/// Keeps a shared flag out of the help of a command that has no use for it.
-pub(crate) fn hidden(flag: clap::Arg) -> clap::Arg {
-    flag.hide(true)
+/// Keeps shared flags out of the help of a command that has no use for them.
+pub(crate) fn hiding(names: &[&str]) -> impl FnMut(clap::Arg) -> clap::Arg {
+    |flag| match names.contains(&flag.get_id().as_str()) {
+        true => flag.hide(true),
+        false => flag,
+    }
 }

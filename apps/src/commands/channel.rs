@@ -6,7 +6,7 @@ use fecflow_blocks::io::{SampleFormat, SignalSink};
 use fecflow_blocks::{Count, Kernel};
 use fecflow_flowgraphs::{Impairments, graphs};
 
-use crate::args::{ImpairmentArgs, ModemArgs, Place, SignalArgs, hidden};
+use crate::args::{ImpairmentArgs, ModemArgs, Place, SignalArgs, hiding};
 use crate::outcome::{Outcome, usage};
 use crate::progress::Goal;
 use crate::session::{Session, verdict};
@@ -20,7 +20,7 @@ use crate::summary;
 #[command(
     after_help = "Example:\n  fecflow channel clean.cf32 -o noisy.cf32 --esn0 7 --carrier-offset 10% --clock-offset 100"
 )]
-#[command(mut_arg("search", hidden), mut_arg("carrier", hidden))]
+#[command(mut_args(hiding(&["search", "carrier"])))]
 pub(crate) struct Channel {
     /// A recording (raw, WAV, SigMF, Ogg and more), or an address such as zmq+sub://HOST:PORT
     #[arg(value_name = "SIGNAL", value_parser = Place::parser())]

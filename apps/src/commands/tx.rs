@@ -8,7 +8,7 @@ use fecflow_blocks::{Complex32, Count};
 use fecflow_flowgraphs::{Profile, Transmitter, graphs};
 
 use crate::args::{
-    BoxSink, Place, ProfileArgs, RadioArgs, RepairArgs, SignalArgs, Timing, hidden, profile_note,
+    BoxSink, Place, ProfileArgs, RadioArgs, RepairArgs, SignalArgs, Timing, hiding, profile_note,
 };
 use crate::outcome::Outcome;
 use crate::progress::Goal;
@@ -23,11 +23,7 @@ const WAV_RATE: f64 = 48_000.0;
 #[command(after_help = "Examples:
   fecflow tx photo.jpg -o photo.sigmf --rate 48k --baud 9600
   fecflow tx photo.jpg --device hackrf --frequency 435.5M --baud 9600 --gain 20 --repair 25%")]
-#[command(
-    mut_arg("search", hidden),
-    mut_arg("rescue", hidden),
-    mut_arg("reconnect", hidden)
-)]
+#[command(mut_args(hiding(&["search", "rescue", "reconnect"])))]
 pub(crate) struct Tx {
     /// The payload; slow input on a pipe or an address goes out in bursts, as it comes
     #[arg(value_parser = Place::parser())]

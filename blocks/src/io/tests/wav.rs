@@ -1,7 +1,4 @@
-use std::io::{Seek, SeekFrom, Write};
-
 use super::*;
-use crate::io::wav::Header;
 
 pub(super) fn chunk(name: &[u8; 4], body: &[u8]) -> Vec<u8> {
     [
@@ -185,6 +182,8 @@ fn unusable_files_are_explained() {
 /// The length of a sparse file with `data_bytes` of silence between `header` and a chunk.
 #[cfg(unix)]
 fn length_of_long_file(header: &[u8], data_bytes: u64) -> Option<u64> {
+    use std::io::{Seek, SeekFrom, Write};
+
     let folder = Folder::new();
     let path = folder.put("a.wav", header);
     let mut file = fs::File::options().write(true).open(&path).unwrap();
@@ -196,6 +195,8 @@ fn length_of_long_file(header: &[u8], data_bytes: u64) -> Option<u64> {
 #[cfg(unix)]
 #[test]
 fn sizes_past_4_gb_are_read_and_written() {
+    use crate::io::wav::Header;
+
     let bytes: u64 = (2 << 32) + 400;
     let wrapped = riff(&[&fmt(1, 2, 16), &sized(b"data", 400, &[])]);
     assert_eq!(length_of_long_file(&wrapped, bytes), Some(bytes / 4));
