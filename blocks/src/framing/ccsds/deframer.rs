@@ -219,7 +219,11 @@ impl CcsdsDeframer {
             return false;
         }
         let Tolerances {
-            good, faint, due, ..
+            alone,
+            good,
+            faint,
+            due,
+            ..
         } = self.most_wrong;
         let is_intact = |i: usize| self.received[i] == self.repaired[i];
         let last = self.received.len() - 1;
@@ -233,7 +237,10 @@ impl CcsdsDeframer {
             let wrong = |polarity| self.format.marker.wrong_bits(*window, polarity);
             wrong(0).min(wrong(Polarity::MAX)) < own.min(faint + 1)
         });
-        let is_confirmed = own <= good || (own <= due && (candidate.is_due || next <= good));
+        // There may be no rival to see: a negated rail of QPSK hides the true markers, and can leave
+        // every codeword valid. A marker with no support must therefore be proof by itself.
+        let is_confirmed =
+            own <= alone.unwrap_or(0) || (own <= due && (candidate.is_due || next <= good));
         has_better_rival || !(has_intact_ends || is_confirmed)
     }
 
@@ -245,6 +252,19 @@ impl CcsdsDeframer {
         let starts_inverted = self.received[0] == !self.repaired[0];
         let is_confirmed = next <= good || (own <= due && !starts_inverted);
         self.format.is_unshortened() && (next_disagrees || !is_confirmed)
+    }
+
+    /// Like [`may_be_inverted`](Self::may_be_inverted), for a rail of QPSK that was negated near
+    /// either end. The pattern that this adds is a codeword too.
+    fn may_be_masked(&self, place: usize, candidate: Candidate) -> bool {
+        let Tolerances { sure, good, .. } = self.most_wrong;
+        let is_masked = |wrong: u32, place: usize| {
+            let window = self.windows[place];
+            wrong > good && (self.format.marker).is_masked(window, candidate.polarity, sure)
+        };
+        self.format.is_unshortened()
+            && (is_masked(candidate.own, place)
+                || is_masked(candidate.next, place + self.format.period_bits()))
     }
 
     fn give(
@@ -276,7 +296,7 @@ impl CcsdsDeframer {
             }
             return None;
         };
-        match self.may_be_inverted(candidate) {
+        match self.may_be_inverted(candidate) || self.may_be_masked(place, candidate) {
             true => self.frames_failed += 1,
             false => self.give(place, candidate, corrected, output),
         }

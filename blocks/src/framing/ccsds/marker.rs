@@ -32,6 +32,8 @@ impl Default for CcsdsMarker {
 }
 
 const STANDARD_BITS: u32 = 32;
+/// A pattern must repeat so often within a marker to be told from noise.
+const LEAST_REPEATS: u32 = 3;
 
 /// What is added to received bits to undo their polarity: all zeros, or all ones.
 pub(super) type Polarity = u64;
@@ -80,6 +82,23 @@ impl CcsdsMarker {
         // The first bit depends on what came before the marker.
         let agree = |a: u64, b: u64| (a ^ b) << (u64::BITS - self.bits + 1) == 0;
         agree(changes(window), self.value) || agree(window, changes(self.value))
+    }
+
+    /// Whether `window` ends in this marker plus a short periodic pattern, with at most `tolerance`
+    /// wrong bits. A negated rail of QPSK leaves such a pattern behind some codes.
+    pub(super) fn is_masked(self, window: u64, polarity: Polarity, tolerance: u32) -> bool {
+        let added = window ^ polarity ^ self.value;
+        let fits = |period: u32| {
+            let (mut wrong, mut has_ones) = (0, false);
+            for phase in 0..period {
+                let places = (phase..self.bits).step_by(period as usize);
+                let ones = places.clone().filter(|at| added >> at & 1 == 1).count();
+                let zeros = places.count() - ones;
+                (wrong, has_ones) = (wrong + ones.min(zeros), has_ones || ones > zeros);
+            }
+            has_ones && wrong <= tolerance as usize
+        };
+        (2..=self.bits.min(STANDARD_BITS) / LEAST_REPEATS).any(fits)
     }
 
     /// The most wrong bits with which noise imitates this marker no more often than it imitates

@@ -169,6 +169,42 @@ fn a_frame_is_not_read_some_bytes_off() {
 }
 
 #[test]
+fn a_chance_marker_proves_no_frame_where_a_negated_rail_hides_the_true_ones() {
+    let format = CcsdsFormat::default();
+    let negate = |(at, bit): (usize, &u8)| bit ^ (at % 2) as u8;
+    let sent = bare(&format, &random_bytes(3 * 223, 7));
+    let masked: Vec<u8> = sent.iter().enumerate().map(negate).collect();
+    for bytes_off in [-12, -5, 5, 12] {
+        for wrong in [0b11, 0b1111] {
+            let mut bits = masked.clone();
+            let chance = Unpack::new().run(&(MARKER ^ wrong).to_be_bytes());
+            bits[PERIOD.strict_add_signed(8 * bytes_off)..][..32].copy_from_slice(&chance);
+            assert_eq!(receive(&format, &bits), b"", "{bytes_off}");
+        }
+    }
+}
+
+#[test]
+fn a_rail_that_is_negated_in_mid_stream_never_gives_a_wrong_frame() {
+    let (format, payload) = (CcsdsFormat::default(), random_bytes(4 * 223, 8));
+    let sent = bare(&format, &payload);
+    for mask in [&[0, 1][..], &[0, 0, 1], &[0, 1, 1, 0, 0]] {
+        for jump in (2 * PERIOD - 150..2 * PERIOD + 180).step_by(3) {
+            for masked in [0..jump, jump..sent.len()] {
+                let mut bits = sent.clone();
+                masked.for_each(|at| bits[at] ^= mask[at % mask.len()]);
+                let got = receive(&format, &bits);
+                let is_sent = |frame| payload.chunks(223).any(|it| it == frame);
+                assert!(
+                    !got.is_empty() && got.chunks(223).all(is_sent),
+                    "{mask:?} at {jump}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
 fn a_length_that_is_too_great_gives_no_frame_and_the_right_one_is_named() {
     for (depth, scrambled) in [(1, true), (1, false), (3, true)] {
         let format = |bytes: usize| {
