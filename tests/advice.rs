@@ -71,6 +71,8 @@ fn a_flag_that_may_not_mean_what_was_meant_gets_a_word() {
     ] {
         Folder::new().run(&command).exits(status).says(words);
     }
+    let meant = Folder::new().ok(&format!("{sweep} --ebn0 2:3:1 --profile ao40-fec"));
+    assert!(!meant.stderr.contains("warning"), "{}", meant.stderr);
 }
 
 #[test]

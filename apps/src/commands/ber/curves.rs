@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use clap::Args;
 use fecflow_flowgraphs::ber::Simulation;
-use fecflow_flowgraphs::profile::Framing;
 use fecflow_flowgraphs::{Error, Profile};
 
 use super::sweep::{Curve, fingerprint};
@@ -64,7 +63,7 @@ impl CurveArgs {
         let mut refusals: Vec<_> = self.decoder.iter().map(|_| None).collect();
         for named in coded.chain(loaded) {
             let (name, mut profile) = named?;
-            if profile.framing.kind == Framing::named("packet").kind {
+            if profile.framing.name() == "packet" {
                 tell(format!(
                     "warning: {name} codes each packet alone, and punctures the turbo code; \
                      ber measures the plain code, and link the packets"
