@@ -210,8 +210,9 @@ fn a_clean_signal_in_no_known_framing_hides_neither_a_neighbour_nor_a_successor(
         folder.samples("one.cf32")
     };
     let unknown = "--profile ccsds --code none --unchecked --marker 930B51DE --baud 6000";
-    let stranger = signal(&random_bytes(1000, 2), &format!("{unknown} --carrier -9k"));
-    for (carrier, start) in [("11k", 30_000), ("-9k", stranger.len())] {
+    // A short one would not hide its successor even from a track that went back into it.
+    let stranger = signal(&random_bytes(2500, 2), &format!("{unknown} --carrier -9k"));
+    for (carrier, start) in [("11k", 60_000), ("-9k", stranger.len())] {
         let link = format!("--profile ax25 --baud 4100 --carrier {carrier}");
         let wanted = signal(&random_bytes(1000, 3), &link);
         let mut air = noise(stranger.len() + wanted.len(), 4);
