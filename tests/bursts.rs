@@ -256,3 +256,20 @@ fn a_live_receiver_keeps_the_rails_of_oqpsk_after_a_join() {
         }
     }
 }
+
+/// An odd gap at four samples per symbol leaves the old clock half-way between the rails of OQPSK.
+#[test]
+fn a_live_receiver_joins_short_transmissions_at_any_phase_of_the_clock() {
+    let (mut profile, mut rng) = (Profile::named("burst").unwrap(), rng(8));
+    for run in 0..120 {
+        profile.modem.modulation = [Modulation::Oqpsk, Modulation::Qpsk][run / 90];
+        let lengths = [[33, 64, 77, 90][run % 4], rng.random_range(1..100)];
+        let [first, second] = lengths.map(|length| random_bytes(length, rng.random()));
+        assert_pair(
+            &profile,
+            4.0,
+            [&first, &second],
+            [1, 3, 5, 7, 21, 2, 0][run % 7],
+        );
+    }
+}

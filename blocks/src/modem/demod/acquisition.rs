@@ -211,8 +211,10 @@ impl Acquisition {
         candidate: CandidateChain,
         pending: &[Segment],
     ) -> Option<CandidateChain> {
-        let slips =
-            |it: &CandidateChain| self.buffer.would_swap_rails(&it.segments, it.splice.time);
+        let slips = |it: &CandidateChain| {
+            self.buffer
+                .would_swap_rails(pending, &it.segments, it.splice.time)
+        };
         if !slips(&candidate) {
             return Some(candidate);
         }

@@ -84,6 +84,11 @@ impl Segment {
         edge(self.symbols.start)..edge(self.symbols.end)
     }
 
+    /// Whether its first symbol comes before `time`.
+    pub(super) fn starts_before(&self, time: f64) -> bool {
+        self.span().start + self.period / 2.0 < time
+    }
+
     pub(super) fn symbol(&self, index: usize) -> Complex32 {
         Complex32::new(self.block.rails[0][index], self.block.rails[1][index])
     }

@@ -19,8 +19,9 @@ const TIE: f32 = 0.5;
 /// The segments to each side of a splice that resolve the candidate's phase ambiguity.
 const MATCHED_SEGMENTS: usize = 3;
 
-/// A segment whose fit metric is at most this far below a candidate's has followed the signal too.
-const SOUND_METRIC_MARGIN: f32 = 0.15;
+/// Two chains have the same bits if their signs correlate this well. In a segment of noise, that is
+/// four standard deviations.
+const SAME_BITS_CORRELATION: f32 = 0.5;
 
 /// The time from which a candidate would replace the current chain, and its gain in the fit metric
 /// beyond the hysteresis.
@@ -134,25 +135,18 @@ impl SymbolBuffer {
         Some(SplicePoint { time, gain: best })
     }
 
-    /// Whether `candidate` comes too late for the time `cut`, and would continue a sound segment of
-    /// OQPSK half a symbol out of step.
-    pub(super) fn would_swap_rails(&self, candidate: &[Segment], cut: f64) -> bool {
-        let Some(last) = self.segments.range(..self.given).next_back() else {
-            return false;
-        };
-        let span = last.span();
-        let is_sound = last.is_locked()
-            && (last.metric + SOUND_METRIC_MARGIN) * share_within(last, &span)
-                >= metric_within(candidate, &span);
-        let is_staggered = |other: &Segment| {
-            let symbols = (last.time - other.time) / other.period;
-            (symbols - symbols.round()).abs() > 0.25
-        };
-        let other = candidate.iter().find(|other| other.span().end > last.time);
-        self.modulation == Modulation::Oqpsk
-            && cut < span.end
-            && is_sound
-            && other.is_some_and(is_staggered)
+    /// Whether a splice at the time `cut` would swap the rails of OQPSK in mid-signal.
+    pub(super) fn would_swap_rails(
+        &self,
+        pending: &[Segment],
+        candidate: &[Segment],
+        cut: f64,
+    ) -> bool {
+        let segments = self.segments.iter().chain(pending);
+        let kept = segments.clone().take_while(|it| it.starts_before(cut));
+        let last = kept.count().max(self.given).saturating_sub(1);
+        let mut near = segments.skip(last).take(2);
+        self.modulation == Modulation::Oqpsk && near.any(|it| has_swapped_bits(it, candidate))
     }
 
     /// Drops the buffered symbols from the time `cut` on. The segments that are pushed next
@@ -161,7 +155,7 @@ impl SymbolBuffer {
         pending.into_iter().for_each(|segment| self.push(segment));
         let kept = self
             .segments
-            .partition_point(|segment| segment.span().start + segment.period / 2.0 < cut)
+            .partition_point(|segment| segment.starts_before(cut))
             .max(self.given);
         let near =
             kept.saturating_sub(MATCHED_SEGMENTS)..self.segments.len().min(kept + MATCHED_SEGMENTS);
@@ -206,16 +200,43 @@ fn metric_within(segments: &[Segment], times: &Range<f64>) -> f32 {
         .sum()
 }
 
+/// The symbol of `segments` that is nearest to `time`.
+fn symbol_near(segments: &[Segment], time: f64) -> Option<Complex32> {
+    let segment = segments.get(segments.partition_point(|it| it.span().end < time))?;
+    let nearest = ((time - segment.time) / segment.period).round();
+    (0.0..segment.block.len as f64)
+        .contains(&nearest)
+        .then(|| segment.symbol(nearest as usize))
+}
+
 /// The sum of the products of `segment`'s symbols with the conjugates of those of `others` at the
 /// same times.
 fn correlation(segment: &Segment, others: &[Segment]) -> Complex32 {
     let product = |index: usize| {
-        let time = segment.time + index as f64 * segment.period;
-        let other = others.get(others.partition_point(|other| other.span().end < time))?;
-        let nearest = ((time - other.time) / other.period).round();
-        (0.0..other.block.len as f64)
-            .contains(&nearest)
-            .then(|| segment.symbol(index) * other.symbol(nearest as usize).conj())
+        let other = symbol_near(others, segment.time + index as f64 * segment.period)?;
+        Some(segment.symbol(index) * other.conj())
     };
     segment.symbols.clone().filter_map(product).sum()
+}
+
+/// Whether `others` have the bits of an OQPSK `segment` on the opposite rails.
+///
+/// Only the bits can tell. A chain that has kept the clock of an earlier signal may be a quarter of
+/// a symbol off, as near to one rail's instants as to the other's, and still have every bit right.
+fn has_swapped_bits(segment: &Segment, others: &[Segment]) -> bool {
+    let (mut same, mut swapped) = (Complex32::ZERO, Complex32::ZERO);
+    for index in segment.symbols.clone() {
+        let near = |offset: f64| {
+            let time = segment.time + (index as f64 + offset) * segment.period;
+            symbol_near(others, time)
+        };
+        if let [Some(earlier), Some(other), Some(later)] = [-0.5, 0.0, 0.5].map(near) {
+            let own = segment.symbol(index);
+            let signs =
+                |i: f32, q: f32| Complex32::new((own.re * i).signum(), (own.im * q).signum());
+            same += signs(other.re, other.im);
+            swapped += signs(earlier.im, later.re);
+        }
+    }
+    swapped.l1_norm() > (same.l1_norm()).max(SAME_BITS_CORRELATION * (2 * BLOCK) as f32)
 }
