@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use fecflow_blocks::channel::{FadedAwgn, Fading, FadingBuilder};
+use fecflow_blocks::channel::{Awgn, Fading, FadingBuilder};
 use fecflow_blocks::{Complex32, Kernel, Output};
 use fecflow_flowgraphs::FlatFading;
 use fecflow_flowgraphs::ber::{Noise, shannon_limit, uncoded_ber, uncoded_ber_in_fading};
@@ -90,7 +90,7 @@ fn fading_does_not_depend_on_chunks() {
     }
     for builder in [Fading::builder(333.3), Fading::builder(50.0).in_blocks()] {
         let fading = builder.rice(3.0).build().unwrap();
-        check(FadedAwgn::new(fading.clone(), 3.0, 1).unwrap(), -1.0);
+        check(Awgn::new(3.0, 1).unwrap().faded(fading.clone()), -1.0);
         check(fading, Complex32::I);
     }
 }
@@ -99,7 +99,7 @@ fn fading_does_not_depend_on_chunks() {
 fn soft_symbols_are_log_likelihood_ratios() {
     // A ratio L of a symbol +1 has E tanh(L/2) = E tanh²(L/2). Unweighted symbols do not.
     let fading = Fading::builder(1.0).in_blocks().build().unwrap();
-    let symbols = (FadedAwgn::new(fading, 0.0, 1).unwrap()).run(&vec![1.0; 200_000]);
+    let symbols = (Awgn::new(0.0, 1).unwrap().faded(fading)).run(&vec![1.0; 200_000]);
     let beliefs = symbols.iter().map(|y| f64::from(2.0 * y).tanh());
     assert!((beliefs.map(|it| it - it * it).sum::<f64>() / 2e5).abs() < 0.003);
 }

@@ -14,14 +14,14 @@ const PAYLOAD: &str = "<img src=x onerror=\"document.title='markup'\"> café";
 const SPEED: &str = "--rate 48k --baud 2400";
 
 /// `rx --web` on a pipe, which has had a transmission and stays open.
-struct Reception {
+struct ServedRun {
     folder: Folder,
     rx: Child,
     /// The page's address and port.
     place: String,
 }
 
-impl Reception {
+impl ServedRun {
     fn start() -> Self {
         let folder = Folder::new();
         folder.write("sent", format!("{PAYLOAD}\x1b\n").repeat(100));
@@ -69,7 +69,7 @@ impl Reception {
 
 #[test]
 fn the_state_is_that_of_the_signal_and_only_this_host_may_read_it() {
-    let reception = Reception::start();
+    let reception = ServedRun::start();
     assert!(reception.place.starts_with("127.0.0.1:"));
     // One browser that asks for nothing, and one that reads nothing.
     let [_idle, mut stalled] = [(); 2].map(|()| TcpStream::connect(&reception.place).unwrap());
@@ -118,7 +118,7 @@ fn the_state_is_that_of_the_signal_and_only_this_host_may_read_it() {
 #[test]
 #[ignore = "needs Chromium"]
 fn chromium_shows_the_reception_and_the_payload_as_text() {
-    let reception = Reception::start();
+    let reception = ServedRun::start();
     let is_root = Command::new("id").arg("-u").output().unwrap().stdout == b"0\n";
     let mut chromium = Command::new("chromium");
     let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync \

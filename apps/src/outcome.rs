@@ -1,11 +1,13 @@
 //! How a command ends, and what it says on the way.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
 use fecflow_blocks::Error;
 use fecflow_blocks::io::{escape_controls, untouched_outputs};
+use parking_lot::Mutex;
 
 pub(crate) const USAGE_STATUS: u8 = 2;
 
@@ -78,6 +80,14 @@ pub(crate) fn unless_closed(written: Result<(), Error>) -> Result<(), Error> {
 /// which is read on a terminal later.
 pub(crate) fn tell(line: impl Display) {
     let _ = writeln!(std::io::stderr(), "{}", escape_controls(line.to_string()));
+}
+
+/// Whether a warning is to be shown. A block or a driver may repeat itself with every buffer.
+pub(crate) fn is_new_warning(text: &str) -> bool {
+    const MOST_WARNINGS: usize = 100;
+    static SHOWN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    let mut shown = SHOWN.lock();
+    shown.len() < MOST_WARNINGS && shown.insert(text.to_owned())
 }
 
 /// A name or the like, escaped so that it stays within its line and its column.

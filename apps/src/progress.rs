@@ -1,6 +1,5 @@
 //! The progress bar and status line on a terminal, and warnings as they come.
 
-use std::collections::HashSet;
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -11,13 +10,12 @@ use fecflow_flowgraphs::Recorder;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::args::Timing;
-use crate::outcome::{one_line, tell};
+use crate::outcome::{is_new_warning, one_line, tell};
 use crate::{status, summary};
 
 const REFRESH: Duration = Duration::from_millis(200);
 /// Where standard error is a log, a stream's status goes there as a line, this often.
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
-const MOST_WARNINGS: usize = 100;
 
 /// What a run's progress is measured by.
 #[derive(Clone, Copy)]
@@ -70,7 +68,14 @@ impl Progress {
     /// On a stream, it also tells what a search has found as soon as that is known.
     pub(crate) fn start(monitor: &Monitor, recorder: &Recorder, mut goal: Goal) -> Self {
         let bar = bar(goal.total);
-        monitor.on_event(warner(bar.clone()));
+        let shown = bar.clone();
+        monitor.on_event(move |event| {
+            if let Event::Warning(text) = event
+                && is_new_warning(text)
+            {
+                shown.suspend(|| tell(format!("warning: {}", one_line(text))));
+            }
+        });
 
         let (done, finished) = channel();
         let recorder = recorder.clone();
@@ -104,17 +109,5 @@ impl Progress {
         drop(self.done);
         // Nothing depends on the display.
         let _ = self.thread.join();
-    }
-}
-
-fn warner(bar: ProgressBar) -> impl FnMut(&Event) + Send {
-    let mut warned = HashSet::new();
-    move |event| {
-        if let Event::Warning(text) = event
-            && warned.len() < MOST_WARNINGS
-            && warned.insert(text.clone())
-        {
-            bar.suspend(|| tell(format!("warning: {}", one_line(text))));
-        }
     }
 }

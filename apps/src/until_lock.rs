@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 
 use fecflow_blocks::io::{RawItem, RawSink};
-use fecflow_blocks::{Counters, Error, Event, Result, Sink, Stage};
+use fecflow_blocks::{Error, Event, Result, Sink, Stage};
 
 use crate::args::{BoxSink, Place};
 use crate::outcome::Outcome;
@@ -68,11 +68,5 @@ impl<T: RawItem> Sink for UntilLock<T> {
         held.map_or(Ok(()), |held| self.release(held))
     }
 
-    fn finish(&mut self) -> Result<()> {
-        self.sink.finish()
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.sink.count(counters);
-    }
+    fecflow_blocks::forward!(self.sink: finish, count);
 }

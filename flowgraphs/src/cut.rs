@@ -1,7 +1,7 @@
 //! Keeps a payload that was stopped part-way from passing for a whole one.
 
 use fecflow_blocks::runtime::Monitor;
-use fecflow_blocks::{BoxKernel, Command, Count, Counters, Kernel, Output, Result};
+use fecflow_blocks::{BoxKernel, Count, Counters, Kernel, Output};
 
 /// A framer that leaves its end mark out if the payload was cut.
 pub(crate) struct UnlessCut {
@@ -56,16 +56,10 @@ impl Kernel for UnlessCut {
         self.framer.end_segment(output);
     }
 
-    fn delay(&self) -> usize {
-        self.framer.delay()
-    }
-
-    fn control(&mut self, command: &Command) -> Result<bool> {
-        self.framer.control(command)
-    }
-
     fn count(&self, counters: &mut Counters) {
         self.framer.count(counters);
         counters.tally(Count::CutPayloads, self.cuts);
     }
+
+    fecflow_blocks::forward!(self.framer: delay, control);
 }

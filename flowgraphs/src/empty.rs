@@ -1,6 +1,6 @@
 //! Keeps a transmission with no frame off the air.
 
-use fecflow_blocks::{BoxKernel, Counters, Event, Kernel, Output};
+use fecflow_blocks::{BoxKernel, Event, Kernel, Output};
 
 /// An encoder that gives no tail until it has had a bit.
 pub(crate) struct UnlessEmpty {
@@ -39,15 +39,5 @@ impl Kernel for UnlessEmpty {
         }
     }
 
-    fn delay(&self) -> usize {
-        self.encoder.delay()
-    }
-
-    fn ratio(&self) -> Option<(usize, usize)> {
-        self.encoder.ratio()
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.encoder.count(counters);
-    }
+    fecflow_blocks::forward!(self.encoder: delay, ratio, count);
 }

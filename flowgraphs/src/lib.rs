@@ -9,7 +9,6 @@ pub mod codec;
 pub mod detect;
 pub mod framing;
 pub mod graphs;
-pub mod live;
 pub mod modem;
 pub mod profile;
 pub mod scope;
@@ -32,6 +31,12 @@ pub use receiver::Receiver;
 pub use report::{Given, Recorder, Report};
 pub use transmitter::Transmitter;
 pub use waveform::Waveform;
+
+/// A key at its default is not stored. An earlier release can then read the profile, and the
+/// checksum of a shard holds if its file never had the key.
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
 
 #[cfg(doctest)]
 #[doc = include_str!("../../README.md")]

@@ -2,10 +2,11 @@
 
 use std::collections::VecDeque;
 use std::marker::PhantomData;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use fecflow_blocks::modem::Modulator;
 use fecflow_blocks::{Count, Counters, Kernel, Output, Symbol};
+use parking_lot::Mutex;
 
 /// Symbols compared at one alignment and polarity.
 const WINDOW: usize = 1024;
@@ -17,10 +18,6 @@ const FAR: usize = 1 << 16;
 const MOST_KEPT: usize = 1 << 23;
 
 type Sent = Arc<Mutex<VecDeque<u8>>>;
-
-fn lock(sent: &Sent) -> MutexGuard<'_, VecDeque<u8>> {
-    sent.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// Two pass-through kernels: one notes the bits sent, and the other counts into `names`, the
 /// symbols that it compared and those that were wrong. Each of the `rails` has its own polarity,
@@ -50,7 +47,7 @@ impl Kernel for Reference {
     type Out = u8;
 
     fn process(&mut self, input: &[u8], output: &mut Output<u8>) {
-        let mut sent = lock(&self.0);
+        let mut sent = self.0.lock();
         sent.extend(input);
         let excess = sent.len().saturating_sub(MOST_KEPT);
         sent.drain(..excess);
@@ -116,7 +113,7 @@ fn significance([compared, wrong]: [usize; 2]) -> f64 {
 
 impl<T> Comparison<T> {
     fn settle_window(&mut self) {
-        let mut queue = lock(&self.sent);
+        let mut queue = self.sent.lock();
         // A negative place means that the window starts before the first bit sent.
         let expected = self.expected_at as isize;
         let far = self.misses % 16 == 15;

@@ -36,7 +36,8 @@ pub struct Transmitter {
 impl Transmitter {
     /// A transmitter, if the profile is sound and the signal fits the sample rate.
     pub fn new(profile: &Profile, waveform: &Waveform) -> Result<Self> {
-        let modulator = Modulator::builder(waveform.samples_per_symbol())
+        let modulator = waveform
+            .modulator()
             .rolloff(profile.modem.rolloff)
             .modulation(profile.modem.modulation)
             .manchester(profile.modem.manchester)

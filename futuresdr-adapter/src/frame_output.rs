@@ -6,6 +6,7 @@ use futuresdr::runtime::dev::prelude::{
 };
 use futuresdr::runtime::{Pmt, Result};
 
+use crate::reporter::frame_message;
 use crate::tags::{TagReader, event_in};
 
 /// The sink of a receiver, which gives each frame as a message: to every
@@ -53,9 +54,8 @@ impl futuresdr::runtime::dev::Kernel for FrameOutput {
         })?;
         while let Some(frame) = self.outlet.take() {
             self.outlet.send(&frame).await?;
-            let level = |level: Option<f64>| level.map_or(Pmt::Null, Pmt::F64);
-            let fields = self.outlet.fields(&frame, Pmt::Blob, Pmt::U64, level);
-            (messages.post("frames", Pmt::MapStrPmt(fields.collect()))).await?;
+            let message = frame_message(&frame, self.outlet.rate());
+            messages.post("frames", message).await?;
             messages.post("payloads", Pmt::Blob(frame.bytes)).await?;
         }
         Ok(())

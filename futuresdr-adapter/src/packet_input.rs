@@ -5,14 +5,14 @@ use std::pin::{Pin, pin};
 use std::time::Duration;
 
 use fecflow_blocks::messages::{PacketInlet, PacketSender};
-use fecflow_blocks::{Counters, Error, Event};
+use fecflow_blocks::{Counters, Event};
 use futuresdr::futures::future::{BoxFuture, select};
 use futuresdr::runtime::dev::prelude::{
     Block, BlockMeta, CpuBufferWriter, DefaultCpuWriter, MessageOutputs, WorkIo,
 };
 use futuresdr::runtime::{Pmt, Result, Timer};
 
-use crate::reporter::{Reporter, post_event};
+use crate::reporter::{Reporter, answer, send_packet};
 use crate::tags::tag_for;
 
 /// The longest that a wait for a packet keeps the block from hearing that its graph ends.
@@ -115,25 +115,9 @@ impl PacketPort {
                 io.finished = true;
                 Ok(())
             }
-            (message, Some(sender)) => match packet_in(message) {
-                Some(packet) => sender.send(packet).await,
-                None => Err(Error::parameter(PacketSender::MESSAGE_FORMS)),
-            },
+            (message, Some(sender)) => send_packet(sender, message).await,
         };
-        let Err(refusal) = sent else {
-            return Ok(Pmt::Ok);
-        };
-        post_event(messages, Event::Warning(refusal.to_string())).await?;
-        Ok(Pmt::String(refusal.to_string()))
-    }
-}
-
-fn packet_in(message: Pmt) -> Option<Vec<u8>> {
-    match message {
-        Pmt::Blob(bytes) => Some(bytes),
-        Pmt::String(text) => Some(text.into()),
-        Pmt::MapStrPmt(mut map) => packet_in(map.remove("payload")?),
-        _ => None,
+        answer(sent, messages).await
     }
 }
 

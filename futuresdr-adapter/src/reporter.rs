@@ -6,10 +6,24 @@ use fecflow_blocks::{Counters, Event};
 use futuresdr::runtime::dev::MessageOutputs;
 use futuresdr::runtime::{Pmt, Result};
 
+fecflow_blocks::pmt_conversions!();
+
 const COUNTERS_INTERVAL: Duration = Duration::from_millis(100);
 
 pub(crate) async fn post_event(messages: &mut MessageOutputs, event: Event) -> Result<()> {
     Ok(messages.post("events", Pmt::Any(Box::new(event))).await?)
+}
+
+/// The answer to a call. A post gets no answer, so a refusal is also a warning.
+pub(crate) async fn answer(
+    outcome: fecflow_blocks::Result<()>,
+    messages: &mut MessageOutputs,
+) -> Result<Pmt> {
+    let Err(refusal) = outcome else {
+        return Ok(Pmt::Ok);
+    };
+    post_event(messages, Event::Warning(refusal.to_string())).await?;
+    Ok(Pmt::String(refusal.to_string()))
 }
 
 /// Posts a block's counters now and then.
@@ -28,10 +42,9 @@ impl Reporter {
     ) -> Result<()> {
         if last || (self.posted).is_none_or(|time| time.elapsed() >= COUNTERS_INTERVAL) {
             self.posted = Some(Instant::now());
-            let counts = counters.counts().map(|(k, n)| (k.into(), Pmt::U64(n)));
-            let levels = counters.levels().map(|(k, x)| (k.into(), Pmt::F64(x)));
-            let map = Pmt::MapStrPmt(counts.chain(levels).collect());
-            messages.post("counters", map).await?;
+            messages
+                .post("counters", counters_message(&counters))
+                .await?;
         }
         Ok(())
     }

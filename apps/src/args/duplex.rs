@@ -3,6 +3,7 @@
 use clap::Args;
 use fecflow_blocks::Complex32;
 use fecflow_flowgraphs::Profile;
+use fecflow_flowgraphs::modem::Medium;
 use fecflow_radios::Transceiver;
 
 use super::number;
@@ -38,6 +39,7 @@ pub(crate) struct Duplex {
     pub(crate) rx_timing: Timing,
     pub(crate) tx: BoxSink<Complex32>,
     pub(crate) tx_timing: Timing,
+    pub(crate) medium: Medium,
     /// Whether reception goes on during a transmission.
     pub(crate) full_duplex: bool,
 }
@@ -85,6 +87,7 @@ impl RadioArgs {
             rx_timing: reception.timing,
             tx,
             tx_timing,
+            medium: Medium::Radio,
             full_duplex,
         }))
     }

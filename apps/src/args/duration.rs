@@ -1,7 +1,7 @@
 //! Ending an input after a given length of signal.
 
 use clap::Args;
-use fecflow_blocks::{Counters, Event, Item, Result, Source};
+use fecflow_blocks::{Event, Item, Result, Source};
 
 use super::number;
 use super::place::Signal;
@@ -58,7 +58,5 @@ impl<S: Source> Source for Head<S> {
         Ok(count)
     }
 
-    fn count(&self, counters: &mut Counters) {
-        self.source.count(counters);
-    }
+    fecflow_blocks::forward!(self.source: count);
 }

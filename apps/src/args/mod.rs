@@ -17,7 +17,7 @@ mod signal;
 mod sync;
 
 pub(crate) use code::CodeArgs;
-pub(crate) use duplex::TxRadioArgs;
+pub(crate) use duplex::{Duplex, TxRadioArgs};
 pub(crate) use duration::DurationArgs;
 pub(crate) use impairments::{ImpairmentArgs, fading};
 pub(crate) use kiss::Kiss;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use fecflow_blocks::framing::{CaduSink, CcsdsFormat};
 use fecflow_blocks::io::{HexSink, PayloadSink, RawSink};
-use fecflow_blocks::{Counters, Error, Event, Result, Sink};
+use fecflow_blocks::{Error, Event, Result, Sink};
 use fecflow_flowgraphs::detect::Detection;
 use fecflow_flowgraphs::graphs::Sinks;
 use fecflow_flowgraphs::{Profile, framing};
@@ -117,10 +117,6 @@ struct FoundCadus {
 impl Sink for FoundCadus {
     type Item = u8;
 
-    fn write(&mut self, items: &[u8]) -> Result<()> {
-        self.sink.write(items)
-    }
-
     fn event(&mut self, event: &Event) -> Result<()> {
         if let Some(refusal) = self
             .refusal
@@ -137,11 +133,5 @@ impl Sink for FoundCadus {
         Ok(())
     }
 
-    fn finish(&mut self) -> Result<()> {
-        self.sink.finish()
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.sink.count(counters);
-    }
+    fecflow_blocks::forward!(self.sink: write, finish, count);
 }

@@ -1,7 +1,5 @@
 //! The choice of a radio, and how it is tuned.
 
-use std::collections::HashSet;
-use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use clap::Args;
@@ -14,7 +12,7 @@ use super::number;
 use super::place::{BoxSink, Signal};
 use super::signal::{SignalArgs, Timing};
 use crate::interrupt::Unkeyed;
-use crate::outcome::{Outcome, tell, usage};
+use crate::outcome::{Outcome, is_new_warning, tell, usage};
 
 /// The highest rate at which an RTL-SDR loses no samples. Other radios take their next one up.
 const PREFERRED_RATE: f64 = 2.4e6;
@@ -25,7 +23,6 @@ const PREFERRED_SPS: f64 = 2.5;
 const SEARCH_PPM: f64 = 75.0;
 /// A frequency below this, in Hz, was probably meant in MHz: hardly any radio tunes there.
 const DOUBTFUL_FREQUENCY: f64 = 10e3;
-const MOST_WARNINGS: usize = 100;
 
 #[derive(Args)]
 #[command(next_help_heading = "Radio")]
@@ -87,7 +84,7 @@ pub(crate) struct Request<'a> {
 }
 
 /// A radio that is receiving.
-pub(crate) struct Reception {
+pub(crate) struct ReceivingRadio {
     pub(crate) signal: Signal,
     pub(crate) timing: Timing,
     /// The type of the radio's own samples.
@@ -136,7 +133,11 @@ impl RadioArgs {
         tuning.offset = self.tuning_offset;
         tuning.bandwidth = Some(width + 2.0 * timing.waveform.carrier.unwrap_or(0.0).abs());
         tuning.reconnect = (self.reconnect).map(|given| seconds(given).unwrap_or(Duration::MAX));
-        show_driver_warnings();
+        fecflow_radios::on_driver_warning(|text| {
+            if is_new_warning(text) {
+                tell(format!("warning: {text}"));
+            }
+        });
         Ok(Some(Request {
             device,
             tuning,
@@ -161,19 +162,8 @@ impl RadioArgs {
     }
 }
 
-/// A driver may repeat itself with every buffer, so each warning is shown once.
-fn show_driver_warnings() {
-    let shown = Mutex::new(HashSet::new());
-    fecflow_radios::on_driver_warning(move |text| {
-        let mut shown = shown.lock().unwrap_or_else(PoisonError::into_inner);
-        if shown.len() < MOST_WARNINGS && shown.insert(text.to_owned()) {
-            tell(format!("warning: {text}"));
-        }
-    });
-}
-
 impl Request<'_> {
-    pub(crate) fn open_source(&self) -> Outcome<Reception> {
+    pub(crate) fn open_source(&self) -> Outcome<ReceivingRadio> {
         Ok(self.reception(RadioSource::open(self.device, &self.tuning)?))
     }
 
@@ -182,14 +172,14 @@ impl Request<'_> {
         Ok(self.transmission(RadioSink::open(self.device, &self.tuning)?))
     }
 
-    pub(super) fn reception(&self, radio: RadioSource) -> Reception {
+    pub(super) fn reception(&self, radio: RadioSource) -> ReceivingRadio {
         let mut timing = self.granted(radio.info());
         let waveform = &mut timing.waveform;
         if waveform.search.or(waveform.carrier).is_none() {
             waveform.search = Some(self.tuning.frequency * SEARCH_PPM * 1e-6);
         }
         let info = radio.info().clone();
-        Reception {
+        ReceivingRadio {
             timing,
             format: radio.format(),
             signal: Signal::live(radio, info),

@@ -6,7 +6,7 @@ use clap::Args;
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use fecflow_blocks::io::{SampleFormat, SignalSink};
 use fecflow_blocks::modem::DownConverter;
-use fecflow_blocks::{Complex32, Counters, Event, Kernel, Output, Result, Sink};
+use fecflow_blocks::{Complex32, Kernel, Output, Result, Sink};
 use fecflow_flowgraphs::Profile;
 
 use super::number;
@@ -145,10 +145,6 @@ impl Sink for BandSink {
         self.sink.write(&self.converted.items)
     }
 
-    fn event(&mut self, event: &Event) -> Result<()> {
-        self.sink.event(event)
-    }
-
     fn finish(&mut self) -> Result<()> {
         self.converted.clear();
         self.converter.flush(&mut self.converted);
@@ -156,9 +152,7 @@ impl Sink for BandSink {
         self.sink.finish()
     }
 
-    fn count(&self, counters: &mut Counters) {
-        self.sink.count(counters);
-    }
+    fecflow_blocks::forward!(self.sink: event, count);
 }
 
 fn as_sigmf(mut path: PathBuf) -> PathBuf {

@@ -1,13 +1,14 @@
 //! The process's transmitter, kept where a signal or a panic can switch it off.
 
 use std::cell::Cell;
+use std::sync::Once;
 use std::sync::mpsc::{Sender, channel};
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 use std::time::Duration;
 use std::{panic, thread};
 
 use fecflow_blocks::{Complex32, Counters, Error, Event, Result, Sink};
 use fecflow_radios::RadioSink;
+use parking_lot::FairMutex;
 
 use crate::outcome::tell;
 
@@ -18,9 +19,8 @@ const PIECE: usize = 4096;
 
 type Slot = Option<Box<dyn Transmitter>>;
 
-static TRANSMITTER: Mutex<Slot> = Mutex::new(None);
-/// Held while waiting for the transmitter, so that a busy writer cannot keep it from others.
-static NEXT_IN_LINE: Mutex<()> = Mutex::new(());
+/// It is fair, so that a busy writer cannot keep it from others.
+static TRANSMITTER: FairMutex<Slot> = FairMutex::new(None);
 
 thread_local! {
     /// Whether this thread has the transmitter, and so must not wait for it when it panics.
@@ -36,11 +36,6 @@ impl Transmitter for RadioSink {
     fn unkey(&mut self) -> Result<()> {
         Self::unkey(self)
     }
-}
-
-fn transmitter() -> MutexGuard<'static, Slot> {
-    let _next = NEXT_IN_LINE.lock();
-    TRANSMITTER.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// What becomes of a radio once it is switched off.
@@ -61,7 +56,7 @@ pub(super) fn hold(radio: Radio) -> Hold {
     let ((done, is_done), (_release, released)) = (channel(), channel());
     let _ = thread::Builder::new().spawn(move || {
         HAS_TRANSMITTER.set(true);
-        let mut slot = transmitter();
+        let mut slot = TRANSMITTER.lock();
         if let Some(Err(error)) = slot.as_mut().map(|sink| sink.unkey()) {
             tell(format!("warning: {error}"));
         }
@@ -100,13 +95,13 @@ impl Unkeyed {
                 ));
             }
         });
-        *transmitter() = Some(Box::new(sink));
+        *TRANSMITTER.lock() = Some(Box::new(sink));
         Self
     }
 
     /// The sink is out of its slot meanwhile, so that a panic in `action` drops it.
     fn with<T>(action: impl FnOnce(&mut dyn Transmitter) -> T) -> Result<T> {
-        let mut slot = transmitter();
+        let mut slot = TRANSMITTER.lock();
         let broken_off = || Error::Device("the transmission was broken off".into());
         let mut sink = slot.take().ok_or_else(broken_off)?;
         HAS_TRANSMITTER.set(true);
@@ -119,7 +114,7 @@ impl Unkeyed {
 
 impl Drop for Unkeyed {
     fn drop(&mut self) {
-        *transmitter() = None;
+        *TRANSMITTER.lock() = None;
     }
 }
 

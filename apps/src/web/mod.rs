@@ -9,7 +9,6 @@ use clap::Args;
 use fecflow_blocks::Complex32;
 use fecflow_flowgraphs::Recorder;
 use fecflow_flowgraphs::graphs::Sinks;
-use fecflow_flowgraphs::live::Live;
 
 use self::server::{Response, Server};
 pub(crate) use self::state::Subject;
@@ -25,13 +24,7 @@ pub(crate) struct WebArgs {
 }
 
 /// A page that is being served. It lasts until the process ends.
-pub(crate) struct Page(Arc<OnceLock<Reception>>);
-
-struct Reception {
-    subject: Subject,
-    live: Live,
-    recorder: Recorder,
-}
+pub(crate) struct Page(Arc<OnceLock<(Subject, Recorder)>>);
 
 impl WebArgs {
     /// `None` without `--web`. Call it before opening the input, since a pipe may keep that waiting.
@@ -58,27 +51,22 @@ impl Page {
         taps: &mut Sinks<Complex32>,
         sinks: &mut Sinks<u8>,
     ) {
-        let live = Live::new(&subject.timing.waveform);
-        taps.push(Box::new(live.sample_tap()));
-        sinks.push(Box::new(live.frame_tap()));
-        self.0.get_or_init(|| Reception {
-            subject,
-            live,
-            recorder: recorder.clone(),
-        });
+        let timeline = recorder.timeline();
+        taps.push(Box::new(timeline.waterfall_tap(&subject.timing.waveform)));
+        sinks.push(Box::new(timeline.frame_tap()));
+        self.0.get_or_init(|| (subject, recorder.clone()));
     }
 }
 
-fn respond(reception: Option<&Reception>, path: &str, query: &str) -> Option<Response> {
-    let (media_type, body) = match (path, reception) {
+fn respond(shown: Option<&(Subject, Recorder)>, path: &str, query: &str) -> Option<Response> {
+    let (media_type, body) = match (path, shown) {
         ("/", _) => ("text/html", include_str!("page.html").into()),
         ("/page.css", _) => ("text/css", include_str!("page.css").into()),
         ("/page.js", _) => ("text/javascript", include_str!("page.js").into()),
         ("/state", None) => ("application/json", r#"{"waiting":true}"#.into()),
-        ("/state", Some(shown)) => {
+        ("/state", Some((subject, recorder))) => {
             let known_rows = query.strip_prefix("rows=").and_then(|n| n.parse().ok());
-            let (now, recorder) = (shown.live.snapshot(), &shown.recorder);
-            let state = state::json(&shown.subject, &now, recorder, known_rows.unwrap_or(0));
+            let state = state::json(subject, recorder, known_rows.unwrap_or(0));
             ("application/json", state.to_string())
         }
         _ => return None,

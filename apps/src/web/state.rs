@@ -2,7 +2,7 @@
 
 use fecflow_blocks::Count;
 use fecflow_flowgraphs::Recorder;
-use fecflow_flowgraphs::live::{Frame, Snapshot};
+use fecflow_flowgraphs::scope::Frame;
 use serde_json::{Map, Value, json};
 
 use crate::args::Timing;
@@ -22,12 +22,7 @@ pub(crate) struct Subject {
 }
 
 /// The page's whole state, but for the first `known_rows` rows of the waterfall.
-pub(super) fn json(
-    subject: &Subject,
-    now: &Snapshot,
-    recorder: &Recorder,
-    known_rows: u64,
-) -> Value {
+pub(super) fn json(subject: &Subject, recorder: &Recorder, known_rows: u64) -> Value {
     let (report, state) = (recorder.report(), recorder.timeline().state());
     let (profile, timing) = match &report.detection {
         Some(found) => (
@@ -37,11 +32,11 @@ pub(super) fn json(
         None if subject.is_searched => (format!("{}, searching", subject.profile), subject.timing),
         None => (subject.profile.clone(), subject.timing),
     };
-    let waveform = &timing.waveform;
+    let (waveform, rate) = (&timing.waveform, subject.timing.waveform.rate);
     // A page from an earlier run knows more rows than there are.
-    let new_rows = now.row_count.checked_sub(known_rows).unwrap_or(u64::MAX);
-    let old_rows = (now.rows.len() as u64).saturating_sub(new_rows) as usize;
-    let rows: Vec<&[i16]> = now.rows.iter().skip(old_rows).map(|row| &**row).collect();
+    let new_rows = state.row_count.checked_sub(known_rows).unwrap_or(u64::MAX);
+    let old_rows = (state.rows.len() as u64).saturating_sub(new_rows) as usize;
+    let rows: Vec<&[i16]> = state.rows.iter().skip(old_rows).map(|row| &**row).collect();
     let hundredths = |x: f32| (x * 100.0).round() as i16;
     let symbols = state.symbols.iter().map(|z| [z.re, z.im].map(hundredths));
     let has_synchronizer = report.counters.kept(Count::BranchLocks).is_some();
@@ -53,15 +48,15 @@ pub(super) fn json(
         "in_hertz": subject.timing.in_hertz,
         "rate": waveform.rate,
         "baud": waveform.baud,
-        "seconds": now.seconds,
-        "band": now.band,
-        "row_seconds": now.row_seconds,
-        "row_count": now.row_count,
+        "seconds": state.samples as f64 / rate,
+        "band": state.band,
+        "row_seconds": state.row_seconds,
+        "row_count": state.row_count,
         "rows": rows,
         "symbols": symbols.collect::<Vec<_>>(),
         "esn0_db": state.esn0_db,
         "carrier": state.carrier.map(|cycles| cycles * waveform.rate),
-        "level": now.level.map(|level| json!({
+        "level": state.level.map(|level| json!({
             "rms_db": level.rms_db,
             "peak_db": level.peak_db,
             "clipping": level.is_clipping,
@@ -71,18 +66,18 @@ pub(super) fn json(
             "code": has_synchronizer.then_some(state.has_code_lock),
             "frames": state.has_frame_lock,
         },
-        "frames": now.frames.iter().map(frame).collect::<Vec<_>>(),
+        "frames": state.frames.iter().map(|it| frame(it, rate)).collect::<Vec<_>>(),
         "counts": counts.collect::<Map<_, _>>(),
         "warnings": report.warnings,
     })
 }
 
-fn frame(frame: &Frame) -> Value {
+fn frame(frame: &Frame, rate: f64) -> Value {
     let text = label(&String::from_utf8_lossy(&frame.start), usize::MAX);
     let hex: Vec<_> = frame.start.iter().map(|b| format!("{b:02x}")).collect();
     json!({
         "number": frame.number,
-        "seconds": frame.seconds,
+        "seconds": frame.sample as f64 / rate,
         "bytes": frame.bytes,
         "text": text.replace(char::REPLACEMENT_CHARACTER, "·"),
         "hex": hex.join(" "),

@@ -1,5 +1,6 @@
 //! Gaussian noise on symbols.
 
+use super::Fading;
 use super::gaussian::Gaussian;
 use crate::{Command, Count, Counters, Error, Kernel, Output, Result};
 
@@ -41,6 +42,7 @@ pub(super) fn deviation(esn0_db: f64, energy_per_symbol: f64) -> Result<f32> {
 pub struct Awgn {
     noise: Gaussian,
     deviation: f32,
+    fading: Option<Fading>,
     errors: u64,
 }
 
@@ -50,8 +52,31 @@ impl Awgn {
         Ok(Self {
             noise: Gaussian::new(seed),
             deviation: deviation(esn0_db, 1.0)?,
+            fading: None,
             errors: 0,
         })
+    }
+
+    /// Adds `fading`, with a receiver that knows each gain exactly (perfect channel state
+    /// information). Es/N0 is then the mean.
+    ///
+    /// For a symbol x, a gain h and noise n, it gives |h|·(|h|·x + n), which is proportional to the
+    /// log-likelihood ratio: a soft decoder sees which symbols have faded.
+    ///
+    /// ```
+    /// use fecflow_blocks::Kernel;
+    /// use fecflow_blocks::channel::{Awgn, Fading};
+    ///
+    /// let mut channel = Awgn::new(10.0, 1)?.faded(Fading::builder(1.0).in_blocks().build()?);
+    /// channel.run(&[1.0; 100_000]);
+    /// let errors = channel.counters().count("channel_errors").unwrap();
+    /// assert!((2100..2550).contains(&errors)); // (1 − √(10/11))/2 is 2.3%
+    /// # Ok::<(), fecflow_blocks::Error>(())
+    /// ```
+    #[must_use]
+    pub fn faded(mut self, fading: Fading) -> Self {
+        self.fading = Some(fading);
+        self
     }
 }
 
@@ -65,7 +90,16 @@ impl Kernel for Awgn {
             let start = output.items.len();
             output.items.extend_from_slice(sent);
             let received = &mut output.items[start..];
-            self.noise.add_to(received, self.deviation);
+            if let Some(fading) = &mut self.fading {
+                received.fill(0.0);
+                self.noise.add_to(received, self.deviation);
+                for (sent, symbol) in sent.iter().zip(&mut *received) {
+                    let magnitude = fading.next_gain().norm_sqr().sqrt();
+                    *symbol = magnitude * (magnitude * sent + *symbol);
+                }
+            } else {
+                self.noise.add_to(received, self.deviation);
+            }
             let wrong = |(a, b): (&f32, &f32)| u32::from((*a >= 0.0) != (*b >= 0.0));
             let errors = sent
                 .iter()

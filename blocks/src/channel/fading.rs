@@ -7,9 +7,7 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::awgn::deviation;
-use super::gaussian::Gaussian;
-use crate::{Complex32, Count, Counters, Error, Kernel, Output, Result};
+use crate::{Complex32, Error, Kernel, Output, Result};
 
 /// Keeps these random numbers apart from those of noise with the same seed.
 const SEED_SALT: u64 = 0x7261_796c_6569_6768;
@@ -176,7 +174,7 @@ impl Fading {
         }
     }
 
-    fn next_gain(&mut self) -> Complex32 {
+    pub(super) fn next_gain(&mut self) -> Complex32 {
         if self.left == 0 {
             let [start, end] = self.scatter.advance().map(|it| it * self.scattered);
             self.gain = start + self.direct;
@@ -200,67 +198,5 @@ impl Kernel for Fading {
 
     fn ratio(&self) -> Option<(usize, usize)> {
         Some((1, 1))
-    }
-}
-
-/// [`Fading`] and white Gaussian noise on `f32` symbols of ±1, with a receiver that knows each gain
-/// exactly (perfect channel state information).
-///
-/// For a symbol x, a gain h and noise n, it gives |h|·(|h|·x + n), which is proportional to the
-/// log-likelihood ratio: a soft decoder sees which symbols have faded.
-///
-/// It has no delay, and runs on after a flush. `channel_errors` counts the symbols whose sign it
-/// changed.
-///
-/// ```
-/// use fecflow_blocks::Kernel;
-/// use fecflow_blocks::channel::{FadedAwgn, Fading};
-///
-/// let mut channel = FadedAwgn::new(Fading::builder(1.0).in_blocks().build()?, 10.0, 1)?;
-/// channel.run(&[1.0; 100_000]);
-/// let errors = channel.counters().count("channel_errors").unwrap();
-/// assert!((2100..2550).contains(&errors)); // (1 − √(10/11))/2 is 2.3%
-/// # Ok::<(), fecflow_blocks::Error>(())
-/// ```
-#[derive(Clone, Debug)]
-pub struct FadedAwgn {
-    fading: Fading,
-    noise: Gaussian,
-    deviation: f32,
-    errors: u64,
-}
-
-impl FadedAwgn {
-    /// A channel at the given mean Es/N0, within ±200 dB. The seed picks the noise.
-    pub fn new(fading: Fading, esn0_db: f64, seed: u64) -> Result<Self> {
-        Ok(Self {
-            fading,
-            noise: Gaussian::new(seed),
-            deviation: deviation(esn0_db, 1.0)?,
-            errors: 0,
-        })
-    }
-}
-
-impl Kernel for FadedAwgn {
-    type In = f32;
-    type Out = f32;
-
-    fn process(&mut self, input: &[f32], output: &mut Output<f32>) {
-        let received = output.grow(input.len());
-        self.noise.add_to(received, self.deviation);
-        for (sent, symbol) in input.iter().zip(received) {
-            let magnitude = self.fading.next_gain().norm_sqr().sqrt();
-            *symbol = magnitude * (magnitude * sent + *symbol);
-            self.errors += u64::from((*sent >= 0.0) != (*symbol >= 0.0));
-        }
-    }
-
-    fn ratio(&self) -> Option<(usize, usize)> {
-        Some((1, 1))
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        counters.tally(Count::ChannelErrors, self.errors);
     }
 }

@@ -1,6 +1,6 @@
 //! The power of a signal, known before it is read.
 
-use crate::{Command, Complex32, Counters, Event, Result, Source};
+use crate::{Complex32, Event, Result, Source};
 
 /// Enough symbols for 0.02 dB, at any usual number of samples per symbol.
 const GAUGED_SAMPLES: usize = 1 << 20;
@@ -100,11 +100,5 @@ impl<S: Source<Item = Complex32>> Source for Gauged<S> {
         Ok(Some(count))
     }
 
-    fn control(&mut self, command: &Command) -> Result<bool> {
-        self.source.control(command)
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.source.count(counters);
-    }
+    crate::forward!(self.source: control, count);
 }

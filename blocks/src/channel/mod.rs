@@ -15,7 +15,7 @@ mod spur;
 
 pub use awgn::Awgn;
 pub use binary::{BinarySymmetric, FixedBursts, GilbertElliott, GilbertElliottBuilder};
-pub use fading::{FadedAwgn, Fading, FadingBuilder};
+pub use fading::{Fading, FadingBuilder};
 pub use gain::Gain;
 pub use gauge::Gauged;
 pub use radio::{Channel, ChannelBuilder};

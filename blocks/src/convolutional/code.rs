@@ -54,11 +54,6 @@ impl Code {
     /// The most generators.
     pub const MAX_SYMBOLS: usize = 8;
 
-    /// A feed-forward code, such as `&[0o171, 0o133]`.
-    pub fn feed_forward(generators: &[u32]) -> Result<Self> {
-        Self::new(generators.to_vec(), false)
-    }
-
     /// A recursive systematic code: each miniblock is the input bit, then the parities.
     pub fn recursive(feedback: u32, parities: &[u32]) -> Result<Self> {
         Self::new([&[feedback], parities].concat(), true)
@@ -95,11 +90,6 @@ impl Code {
         self.recursive
     }
 
-    /// Whether an inverted stream decodes to inverted bits, so that no check shows its polarity.
-    pub fn is_transparent(&self) -> bool {
-        self.generators.iter().all(|g| g.count_ones() % 2 == 1)
-    }
-
     /// n, the symbols for each bit.
     pub fn symbols(&self) -> usize {
         self.generators.len()
@@ -134,7 +124,7 @@ impl Code {
         parities.fold(0, |all, bit| all << 1 | bit) ^ self.inversions
     }
 
-    fn new(generators: Vec<u32>, recursive: bool) -> Result<Self> {
+    pub(super) fn new(generators: Vec<u32>, recursive: bool) -> Result<Self> {
         let code = Self {
             generators,
             inversions: 0,
@@ -188,7 +178,7 @@ impl Code {
 }
 
 /// The greatest common divisor of two polynomials over GF(2).
-fn common_factor(mut a: u32, mut b: u32) -> u32 {
+pub(crate) fn common_factor(mut a: u32, mut b: u32) -> u32 {
     while b != 0 {
         while a != 0 && a.ilog2() >= b.ilog2() {
             a ^= b << (a.ilog2() - b.ilog2());

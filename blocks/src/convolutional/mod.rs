@@ -17,5 +17,6 @@ mod viterbi;
 mod windowing;
 
 pub use code::Code;
+pub(crate) use code::common_factor;
 pub use encoder::Encoder;
 pub use viterbi::ViterbiDecoder;

@@ -313,12 +313,11 @@ fn a_clean_stream_may_be_joined_and_cut_anywhere() {
     let bits = random_bits(1500, 8);
     for text in Code::names() {
         let coded = encoder(text).run(&bits);
-        let (mut usual, mut endless) = (decoder(text), decoder(text).unterminated());
+        let mut usual = decoder(text);
         for start in 0..150 {
             let end = 640 + start;
             let part = &coded[2 * start..2 * end];
             assert!(usual.run(part) == bits[start..end - 6], "{text}, {start}");
-            assert!(endless.run(part) == bits[start..end], "{text}, {start}");
         }
         assert!(usual.run(&coded[..coded.len() - 1]) == bits);
     }
@@ -354,7 +353,7 @@ fn the_synchronizer_finds_phase_and_polarity_at_2_db() {
         assert_eq!(output.events.iter().filter(is_lock).count(), 1, "{text}");
         let count = output.items.len();
         assert!(count > 199_000, "{text}: {count}");
-        let flip = u8::from(code.is_transparent());
+        let flip = u8::from(code.generators().iter().all(|g| g.count_ones() % 2 == 1));
         let upright: Vec<_> = output.items.iter().map(|bit| bit ^ flip).collect();
         let errors = differences(&upright[count - 199_000..], &bits[1000..]);
         assert!(errors < 4000, "{text}: {errors}");
@@ -378,7 +377,7 @@ proptest! {
         let generators: Vec<_> = generators.iter().map(|g| g >> shorter).collect();
         let code = match recursive {
             true => Code::recursive(generators[0], &generators[1..]),
-            false => Code::feed_forward(&generators),
+            false => Code::new(generators, false),
         };
         prop_assume!(code.is_ok());
         let (code, bits) = (code.unwrap(), random_bits(count, 11));

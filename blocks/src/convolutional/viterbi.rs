@@ -55,8 +55,6 @@ pub struct ViterbiDecoder<T = i8> {
     gauge: Option<ErasureGauge>,
     level: Level,
     widths: Vec<Box<dyn Windows>>,
-    /// The miniblocks to drop at the end.
-    tail: usize,
     /// What is added to the metric of a path that starts or ends in a state other than 0.
     penalty: u8,
     /// The symbols from the start of the next window's span. Erasures precede a stream.
@@ -84,7 +82,6 @@ impl<T: Symbol> ViterbiDecoder<T> {
             gauge: Some(ErasureGauge::default()),
             level: crate::simd::level(),
             widths: each_width(&trellis, cut),
-            tail: trellis.memory,
             // Just under the metric of a wrong path, so a clean stream that was cut has no wrong bit.
             penalty: MEAN.saturating_mul(trellis.column_distance().max(1)) - MEAN / 2,
             held: vec![0; cut.depth * trellis.symbols],
@@ -99,14 +96,7 @@ impl<T: Symbol> ViterbiDecoder<T> {
     /// This protects the first and last bits as well as any.
     #[must_use]
     pub fn terminated(mut self) -> Self {
-        (self.tail, self.penalty) = (self.trellis.memory, u8::MAX);
-        self
-    }
-
-    /// Expects no tail, and so gives the bits of every miniblock. The last few are less sure.
-    #[must_use]
-    pub fn unterminated(mut self) -> Self {
-        self.tail = 0;
+        self.penalty = u8::MAX;
         self
     }
 
@@ -229,9 +219,9 @@ impl<T: Symbol> Kernel for ViterbiDecoder<T> {
             // At higher rates, padding to whole bytes could otherwise make a byte too many.
             _ => self.held.len() / self.trellis.symbols,
         };
-        while let left @ 1.. = end.saturating_sub(self.cut.depth + self.tail) {
+        while let left @ 1.. = end.saturating_sub(self.cut.depth + self.trellis.memory) {
             let miniblocks = left.min(self.most_lanes() * self.cut.window);
-            self.decode(miniblocks, (self.tail > 0).then_some(end), output);
+            self.decode(miniblocks, (self.trellis.memory > 0).then_some(end), output);
             end -= miniblocks;
         }
         self.reset();

@@ -281,10 +281,10 @@ impl From<&Code> for Checks {
         let (k, n, m) = (code.information_bits(), code.symbols(), code.memory());
         let check = |parity| {
             let mut offsets = vec![m * n + k + parity];
-            for branch in 0..k {
-                let taps = code.taps(branch, parity).iter();
-                offsets.extend(taps.map(|tap| (m - tap) * n + branch));
-            }
+            offsets.extend(
+                code.members(parity)
+                    .map(|(branch, tap)| (m - tap) * n + branch),
+            );
             (offsets, false)
         };
         let mut checks = Self::new(n, (0..n - k).map(check))

@@ -2,7 +2,8 @@
 
 use super::planes::{BATCH, GROUP};
 use crate::bits::{BitCheck, pack_byte, unpack_byte, warn_of_packed_bytes};
-use crate::{Counters, Output};
+use crate::decoding::gather::Gatherer;
+use crate::{Counters, Kernel, Output};
 
 /// How a stream holds its bits.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,7 +22,7 @@ impl Form {
 }
 
 /// An encoder or decoder of packed groups.
-pub(super) trait Engine {
+pub(super) trait Engine: Send + 'static {
     /// The bits of a miniblock, going in and coming out.
     fn ratio(&self) -> (usize, usize);
 
@@ -54,7 +55,7 @@ pub(super) struct Feeder<E> {
     form: Form,
     /// The input items in a group.
     group: usize,
-    partial: Vec<u8>,
+    groups: Gatherer<u8>,
     packed_input: Vec<u8>,
     packed_output: Vec<u8>,
     taken: u64,
@@ -69,62 +70,12 @@ impl<E: Engine> Feeder<E> {
             bit_check: BitCheck::default(),
             form,
             group,
-            partial: Vec::with_capacity(group),
+            groups: Gatherer::new(group),
             packed_input: Vec::new(),
             packed_output: Vec::new(),
             taken: 0,
             given: 0,
         }
-    }
-
-    pub(super) fn process(&mut self, mut input: &[u8], output: &mut Output<u8>) {
-        warn_of_packed_bytes!(self, input, output);
-        self.taken += input.len() as u64;
-        if !self.partial.is_empty() {
-            let head;
-            (head, input) = input.split_at(input.len().min(self.group - self.partial.len()));
-            self.partial.extend_from_slice(head);
-            if self.partial.len() == self.group {
-                self.feed_partial(output);
-            }
-        }
-        let (whole, rest) = input.split_at(input.len() - input.len() % self.group);
-        for batch in whole.chunks(BATCH * self.group) {
-            self.feed(batch, output);
-        }
-        self.partial.extend_from_slice(rest);
-    }
-
-    pub(super) fn flush(&mut self, output: &mut Output<u8>) {
-        let width = self.form.bits_per_item() as u64;
-        let bits = self.engine.end(self.taken * width, self.form, output);
-        let due = bits.div_ceil(width);
-        while self.given < due {
-            self.feed_partial(output);
-        }
-        let surplus = (self.given - due) as usize;
-        output.items.truncate(output.items.len() - surplus);
-        self.reset();
-    }
-
-    pub(super) fn reset(&mut self) {
-        self.engine.clear();
-        self.engine.flips().into_iter().for_each(Vec::clear);
-        self.partial.clear();
-        (self.taken, self.given) = (0, 0);
-    }
-
-    pub(super) fn delay(&self) -> usize {
-        (self.engine.look_ahead() + 1) * self.group - 1
-    }
-
-    /// Fills the partial group up with zeros, and feeds it.
-    fn feed_partial(&mut self, output: &mut Output<u8>) {
-        let mut group = std::mem::take(&mut self.partial);
-        group.resize(self.group, 0);
-        self.feed(&group, output);
-        group.clear();
-        self.partial = group;
     }
 
     fn feed(&mut self, groups: &[u8], output: &mut Output<u8>) {
@@ -150,6 +101,52 @@ impl<E: Engine> Feeder<E> {
     }
 }
 
+impl<E: Engine> Kernel for Feeder<E> {
+    type In = u8;
+    type Out = u8;
+
+    fn process(&mut self, input: &[u8], output: &mut Output<u8>) {
+        warn_of_packed_bytes!(self, input, output);
+        self.taken += input.len() as u64;
+        let mut groups = std::mem::take(&mut self.groups);
+        groups.feed_batches(input, BATCH, |batch| self.feed(batch, output));
+        self.groups = groups;
+    }
+
+    fn flush(&mut self, output: &mut Output<u8>) {
+        let width = self.form.bits_per_item() as u64;
+        let bits = self.engine.end(self.taken * width, self.form, output);
+        let due = bits.div_ceil(width);
+        // The partial group is filled up with zeros, and whole groups of them follow.
+        let mut group = std::mem::take(&mut self.groups.held);
+        while self.given < due {
+            group.resize(self.group, 0);
+            self.feed(&group, output);
+            group.clear();
+        }
+        let surplus = (self.given - due) as usize;
+        output.items.truncate(output.items.len() - surplus);
+        self.reset();
+    }
+
+    fn reset(&mut self) {
+        self.engine.clear();
+        self.engine.flips().into_iter().for_each(Vec::clear);
+        self.groups.clear();
+        (self.taken, self.given) = (0, 0);
+    }
+
+    fn delay(&self) -> usize {
+        (self.engine.look_ahead() + 1) * self.group - 1
+    }
+
+    fn ratio(&self) -> Option<(usize, usize)> {
+        Some(self.engine.ratio())
+    }
+
+    crate::forward!(self.engine: count);
+}
+
 /// Implements `Kernel` for a struct whose one field is a [`Feeder`].
 macro_rules! fed_kernel {
     ($name:ty) => {
@@ -157,29 +154,7 @@ macro_rules! fed_kernel {
             type In = u8;
             type Out = u8;
 
-            fn process(&mut self, input: &[u8], output: &mut $crate::Output<u8>) {
-                self.0.process(input, output);
-            }
-
-            fn flush(&mut self, output: &mut $crate::Output<u8>) {
-                self.0.flush(output);
-            }
-
-            fn reset(&mut self) {
-                self.0.reset();
-            }
-
-            fn delay(&self) -> usize {
-                self.0.delay()
-            }
-
-            fn ratio(&self) -> Option<(usize, usize)> {
-                Some(self.0.engine.ratio())
-            }
-
-            fn count(&self, counters: &mut $crate::Counters) {
-                self.0.engine.count(counters);
-            }
+            $crate::forward!(self.0: process, flush, reset, delay, ratio, count);
         }
     };
 }

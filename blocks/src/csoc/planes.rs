@@ -91,11 +91,8 @@ impl Planes {
         };
         let k = code.information_bits();
         for parity in 0..code.parity_bits() {
-            let mut taps = Vec::new();
-            for row in 0..k {
-                let delays = code.taps(row, parity).iter();
-                taps.extend(delays.map(|delay| planes.tap(row, history * GROUP - delay)));
-            }
+            let tap = |(row, delay)| planes.tap(row, history * GROUP - delay);
+            let taps = code.members(parity).map(tap).collect();
             planes.sums.push((k + parity, taps));
         }
         planes

@@ -1,10 +1,10 @@
 //! Cuts a stream into blocks.
 
 /// Holds the start of a block until the rest has come.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Gatherer<T> {
     size: usize,
-    held: Vec<T>,
+    pub(crate) held: Vec<T>,
 }
 
 impl<T: Copy> Gatherer<T> {
@@ -14,17 +14,27 @@ impl<T: Copy> Gatherer<T> {
     }
 
     /// Visits each block that `input` completes.
-    pub(crate) fn feed(&mut self, mut input: &[T], mut visit: impl FnMut(&[T])) {
-        while let Some(rest) = input.split_off(..self.size - self.held.len()) {
-            if self.held.is_empty() {
-                visit(rest);
-            } else {
-                self.held.extend_from_slice(rest);
-                visit(&self.held);
-                self.held.clear();
-            }
+    pub(crate) fn feed(&mut self, input: &[T], visit: impl FnMut(&[T])) {
+        self.feed_batches(input, 1, visit);
+    }
+
+    /// Like [`feed`](Self::feed), with up to `most` blocks at a time.
+    pub(crate) fn feed_batches(
+        &mut self,
+        mut input: &[T],
+        most: usize,
+        mut visit: impl FnMut(&[T]),
+    ) {
+        if !self.held.is_empty()
+            && let Some(rest) = input.split_off(..self.size - self.held.len())
+        {
+            self.held.extend_from_slice(rest);
+            visit(&self.held);
+            self.held.clear();
         }
-        self.held.extend_from_slice(input);
+        let (whole, rest) = input.split_at(input.len() - input.len() % self.size);
+        whole.chunks(most * self.size).for_each(visit);
+        self.held.extend_from_slice(rest);
     }
 
     /// Visits the partial last block, if there is one, filled up with `padding`; `visit` also

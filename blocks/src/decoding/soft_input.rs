@@ -106,13 +106,7 @@ macro_rules! soft_decoder {
                 self.input.delay() + self.core.delay()
             }
 
-            fn ratio(&self) -> Option<(usize, usize)> {
-                self.core.ratio()
-            }
-
-            fn count(&self, counters: &mut $crate::Counters) {
-                self.core.count(counters);
-            }
+            $crate::forward!(self.core: ratio, count);
         }
     };
 }

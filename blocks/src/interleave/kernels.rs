@@ -65,10 +65,6 @@ impl<T: Item> Kernel for Interleaver<T> {
     type In = T;
     type Out = T;
 
-    fn process(&mut self, input: &[T], output: &mut Output<T>) {
-        self.0.process(input, output);
-    }
-
     fn flush(&mut self, output: &mut Output<T>) {
         let padding = match &self.0 {
             Reorderer::DelayLines(lines) if lines.taken > 0 => lines.delay,
@@ -82,13 +78,11 @@ impl<T: Item> Kernel for Interleaver<T> {
         self.0.clear();
     }
 
-    fn delay(&self) -> usize {
-        self.0.delay()
-    }
-
     fn ratio(&self) -> Option<(usize, usize)> {
         Some((1, 1))
     }
+
+    crate::forward!(self.0: process, delay);
 }
 
 /// Undoes an [`Interleaver`] of the same order, in a stream that starts at a period of it.
@@ -123,10 +117,6 @@ impl<T: Item> Kernel for Deinterleaver<T> {
     type In = T;
     type Out = T;
 
-    fn process(&mut self, input: &[T], output: &mut Output<T>) {
-        self.0.process(input, output);
-    }
-
     fn flush(&mut self, output: &mut Output<T>) {
         let (held, needed, what) = match &self.0 {
             Reorderer::DelayLines(lines) => (lines.taken, lines.delay, "tail"),
@@ -141,13 +131,11 @@ impl<T: Item> Kernel for Deinterleaver<T> {
         self.0.clear();
     }
 
-    fn delay(&self) -> usize {
-        self.0.delay()
-    }
-
     fn ratio(&self) -> Option<(usize, usize)> {
         Some((1, 1))
     }
+
+    crate::forward!(self.0: process, delay);
 }
 
 #[derive(Clone, Debug)]

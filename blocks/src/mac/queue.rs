@@ -1,8 +1,10 @@
 //! The packets that wait to be sent.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::ChannelAccess;
 use crate::{Count, Counters};
@@ -79,7 +81,7 @@ impl TransmitQueue {
     }
 
     fn state(&self) -> MutexGuard<'_, QueueState> {
-        self.0.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.0.0.lock()
     }
 
     fn changed(&self) -> &Condvar {
@@ -101,15 +103,15 @@ impl TransmitQueue {
         state.packets.push_back(packet.to_vec());
         self.changed().notify_all();
         let waits = |state: &mut QueueState| !state.is_closed && state.is_far_back(number);
-        drop(self.changed().wait_while(state, waits));
+        self.changed().wait_while(&mut state, waits);
         Ok(())
     }
 
     /// Waits at most this long for a packet, and tells whether there is one to take.
     pub fn has_packet_within(&self, wait: Duration) -> bool {
         let waits = |state: &mut QueueState| !state.is_closed && state.packets.is_empty();
-        let result = self.changed().wait_timeout_while(self.state(), wait, waits);
-        let (state, _) = result.unwrap_or_else(PoisonError::into_inner);
+        let mut state = self.state();
+        self.changed().wait_while_for(&mut state, waits, wait);
         !state.packets.is_empty()
     }
 

@@ -1,7 +1,7 @@
 //! Received frames, each as a whole.
 
+use crate::Sink;
 use crate::framing::FrameSink;
-use crate::{Event, Result, Sink};
 
 /// Hands each frame that a deframer gives to a function: a [`FrameSink`] for the bytes alone.
 ///
@@ -26,11 +26,5 @@ impl PacketSink {
 impl Sink for PacketSink {
     type Item = u8;
 
-    fn write(&mut self, items: &[u8]) -> Result<()> {
-        self.0.write(items)
-    }
-
-    fn event(&mut self, event: &Event) -> Result<()> {
-        self.0.event(event)
-    }
+    crate::forward!(self.0: write, event);
 }

@@ -55,6 +55,11 @@ impl FrameOutlet {
         Ok(())
     }
 
+    /// That rate, if it has been set.
+    pub fn rate(&self) -> Option<f64> {
+        self.rate
+    }
+
     /// One more channel that gets every frame.
     pub fn channel(&mut self) -> FrameReceiver {
         let (sender, receiver) = async_channel::bounded(CHANNEL_CAPACITY);
@@ -88,30 +93,6 @@ impl FrameOutlet {
     /// Ends the channels. Their frames can still be read.
     pub fn close(&mut self) {
         self.readers.clear();
-    }
-
-    /// A frame's message, in a runtime's values: `blob` makes one of bytes, `count` of a whole
-    /// number, and `level` of a measurement, which may be unknown.
-    pub fn fields<V>(
-        &self,
-        frame: &Frame,
-        blob: fn(Vec<u8>) -> V,
-        count: fn(u64) -> V,
-        level: fn(Option<f64>) -> V,
-    ) -> impl Iterator<Item = (String, V)> + use<V> {
-        let (info, rate) = (&frame.info, self.rate);
-        let fields = [
-            ("payload", blob(frame.bytes.clone())),
-            ("start", count(info.span.start)),
-            ("end", count(info.span.end)),
-            ("corrected_bits", count(info.corrected_bits)),
-            ("signal", count(info.signal as u64)),
-            ("carrier", level(info.carrier)),
-            ("esn0_db", level(info.esn0_db.map(f64::from))),
-            ("seconds", level(rate.map(|rate| info.seconds(rate)))),
-            ("offset_hz", level(rate.and_then(|it| info.offset_hz(it)))),
-        ];
-        fields.into_iter().map(|(key, value)| (key.into(), value))
     }
 }
 

@@ -6,6 +6,7 @@
 
 mod frames;
 mod packets;
+mod pmt;
 
 use std::io::ErrorKind;
 

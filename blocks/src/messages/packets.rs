@@ -17,11 +17,6 @@ pub struct PacketSender {
 }
 
 impl PacketSender {
-    /// What a message port answers to a message that is no packet.
-    #[doc(hidden)]
-    pub const MESSAGE_FORMS: &str =
-        "a packet is a Pmt::Blob, a Pmt::String, or a map with one of those as its \"payload\"";
-
     /// Queues a packet, and waits for room if [`CHANNEL_CAPACITY`] others are ahead.
     ///
     /// A length that is not that of one frame is an [`Error::Parameter`]. After the input's end,

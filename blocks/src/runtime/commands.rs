@@ -1,55 +1,14 @@
 //! The message input `cmd`, the handle and the name that every block has.
 
 use futuresdr::runtime::Pmt;
-use futuresdr::runtime::dev::{BlockMeta, MessageOutputs};
+use futuresdr::runtime::dev::BlockMeta;
 
-use super::reporter::Reporter;
-use crate::{Command, Controlled, Error, Event, Notice, Result};
+use crate::Command;
 
 impl From<Command> for Pmt {
     fn from(command: Command) -> Self {
         Pmt::Any(Box::new(command))
     }
-}
-
-fn number(value: &Pmt) -> Option<f64> {
-    match *value {
-        Pmt::Bool(flag) => Some(flag.into()),
-        Pmt::Usize(number) => Some(number as f64),
-        Pmt::Isize(number) => Some(number as f64),
-        _ => value.try_into().ok(),
-    }
-}
-
-fn commands_in(message: &Pmt) -> Result<Vec<Command>> {
-    let commands = match message {
-        Pmt::MapStrPmt(map) => {
-            return Command::from_map(map.iter().map(|(key, value)| (&**key, number(value))));
-        }
-        Pmt::Any(any) => (**any).downcast_ref().cloned().map(|it| vec![it]),
-        // The sender has ended, which is no reason to end the stream.
-        Pmt::Finished => Some(Vec::new()),
-        _ => None,
-    };
-    commands.ok_or_else(|| {
-        Error::parameter("cmd takes a Command in Pmt::Any, or a map such as {\"freq\": 435e6}")
-    })
-}
-
-/// Applies `message`, and gives the answer to a call. A post gets no answer, so a refusal is also a
-/// warning.
-pub(super) async fn answer<E: Send + 'static>(
-    element: &Controlled<E>,
-    message: Pmt,
-    reporter: &Reporter,
-    messages: &mut MessageOutputs,
-) -> Pmt {
-    let Err(error) = commands_in(&message).and_then(|commands| element.apply(&commands)) else {
-        return Pmt::Ok;
-    };
-    let warning = Notice::new(Event::Warning(error.to_string()), 0);
-    reporter.notice(warning, messages).await;
-    Pmt::String(error.to_string())
 }
 
 /// Puts `name` in place of FutureSDR's default, such as `KernelBlock-3`.
@@ -87,7 +46,9 @@ macro_rules! controls {
             _: &mut BlockMeta,
             message: futuresdr::runtime::Pmt,
         ) -> futuresdr::runtime::Result<futuresdr::runtime::Pmt> {
-            Ok(super::commands::answer(&self.$element, message, &self.reporter, messages).await)
+            let commands = super::reporter::commands_in(&message);
+            let outcome = commands.and_then(|commands| self.$element.apply(&commands));
+            Ok(self.reporter.answer(outcome, messages).await)
         }
     };
 }

@@ -10,7 +10,7 @@ use futuresdr::runtime::{Pmt, Timer};
 
 use super::failure::guard;
 use super::packet_input::STOP_INTERVAL;
-use super::reporter::Reporter;
+use super::reporter::{Reporter, frame_message};
 use super::tags::{Segment, TagReader};
 use super::waking::then_wake;
 use crate::messages::{FrameOutlet, FrameReceiver};
@@ -126,9 +126,8 @@ impl futuresdr::runtime::dev::Kernel for FrameOutput {
                 io.finished = true;
                 break;
             }
-            let level = |level: Option<f64>| level.map_or(Pmt::Null, Pmt::F64);
-            let fields = self.outlet.fields(&frame, Pmt::Blob, Pmt::U64, level);
-            (messages.post("frames", Pmt::MapStrPmt(fields.collect()))).await?;
+            let message = frame_message(&frame, self.outlet.rate());
+            messages.post("frames", message).await?;
             messages.post("payloads", Pmt::Blob(frame.bytes)).await?;
         }
         Ok(())

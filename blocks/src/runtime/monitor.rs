@@ -1,6 +1,7 @@
 //! Runs a flowgraph, and watches it.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use futuresdr::runtime::{BlockId, Flowgraph, FlowgraphHandle, RunningFlowgraph, Runtime};
 
@@ -30,7 +31,7 @@ impl Monitor {
     /// Calls `listener` for every event, with its place in the input and its block. It runs on the
     /// thread of that block.
     pub fn on_notice(&self, listener: impl FnMut(&Notice) + Send + 'static) {
-        self.0.listen(Box::new(listener));
+        self.0.listeners.lock().push(Box::new(listener));
     }
 
     /// Like [`on_notice`](Self::on_notice), for the events alone, and without [`Event::Symbols`].
@@ -77,7 +78,10 @@ impl Monitor {
     /// Ends every block after its present step of work. What is in flight is dropped, sinks do not
     /// complete their outputs, and the run returns an error.
     pub fn abort(&self) {
-        self.0.abort();
+        // The failure comes first, so that no sink takes its output for complete.
+        self.0.fail(Error::Runtime("the graph was aborted".into()));
+        self.0.is_aborted.store(true, Ordering::Relaxed);
+        self.stop();
     }
 
     /// Whether [`stop`](Self::stop) has been called.
@@ -87,24 +91,32 @@ impl Monitor {
 
     /// Whether a stop has ended a source before its own end.
     pub fn has_cut_a_source(&self) -> bool {
-        self.0.has_cut_a_source()
+        self.0.has_cut_a_source.load(Ordering::Relaxed)
     }
 
     /// Lets the graph go on after up to `count` sinks have found their pipe closed; by default,
     /// none. Each gives a warning, and gets no more items. With one less than the number of
     /// outputs, the graph runs for as long as any of them has a reader.
     pub fn allow_closed_pipes(&self, count: usize) {
-        self.0.allow_closed_pipes(count);
+        self.0.spare_pipes.store(count, Ordering::Relaxed);
     }
 
     /// The counters of all of fecflow's blocks so far; counts of one name are added up.
     pub fn counters(&self) -> Counters {
-        self.0.counters()
+        let mut all = Counters::default();
+        self.0.counters.lock().values().for_each(|c| all.merge(c));
+        all
     }
 
     /// The counters of each of fecflow's blocks that has begun to work, in the order of their ids.
     pub fn block_counters(&self) -> Vec<BlockCounters> {
-        self.0.block_counters()
+        let roster = self.0.roster.lock();
+        let named = |(&block, counters): (&usize, &Counters)| BlockCounters {
+            id: block.into(),
+            name: roster.name(block).to_owned(),
+            counters: counters.clone(),
+        };
+        self.0.counters.lock().iter().map(named).collect()
     }
 }
 

@@ -10,10 +10,10 @@ use futuresdr::runtime::dev::prelude::{
 };
 use futuresdr::runtime::{Pmt, Result, Timer};
 
-use super::reporter::Reporter;
+use super::reporter::{Reporter, send_packet};
 use super::waking::then_wake;
 use crate::messages::{PacketInlet, PacketSender};
-use crate::{Counters, Error, Event, Notice};
+use crate::{Counters, Event};
 
 /// The longest that a wait on a channel keeps a block from hearing that its graph ends.
 pub(super) const STOP_INTERVAL: Duration = Duration::from_millis(50);
@@ -125,26 +125,9 @@ impl PacketPort {
                 io.finished = true;
                 Ok(())
             }
-            (message, Some(sender)) => match packet_in(message) {
-                Some(packet) => sender.send(packet).await,
-                None => Err(Error::parameter(PacketSender::MESSAGE_FORMS)),
-            },
+            (message, Some(sender)) => send_packet(sender, message).await,
         };
-        let Err(refusal) = sent else {
-            return Ok(Pmt::Ok);
-        };
-        let warning = Notice::new(Event::Warning(refusal.to_string()), 0);
-        self.reporter.notice(warning, messages).await;
-        Ok(Pmt::String(refusal.to_string()))
-    }
-}
-
-fn packet_in(message: Pmt) -> Option<Vec<u8>> {
-    match message {
-        Pmt::Blob(bytes) => Some(bytes),
-        Pmt::String(text) => Some(text.into()),
-        Pmt::MapStrPmt(mut map) => packet_in(map.remove("payload")?),
-        _ => None,
+        Ok(self.reporter.answer(sent, messages).await)
     }
 }
 

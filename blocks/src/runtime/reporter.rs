@@ -9,6 +9,8 @@ use super::seat::Seat;
 use super::unheard::UnheardWarnings;
 use crate::{Counters, Event, Notice};
 
+crate::pmt_conversions!();
+
 const MESSAGE_INTERVAL: Duration = Duration::from_millis(100);
 
 pub(crate) struct Reporter {
@@ -48,6 +50,20 @@ impl Reporter {
         }
     }
 
+    /// The answer to a call. A post gets no answer, so a refusal is also a warning.
+    pub(crate) async fn answer(
+        &self,
+        outcome: crate::Result<()>,
+        messages: &mut MessageOutputs,
+    ) -> Pmt {
+        let Err(refusal) = outcome else {
+            return Pmt::Ok;
+        };
+        let warning = Notice::new(Event::Warning(refusal.to_string()), 0);
+        self.notice(warning, messages).await;
+        Pmt::String(refusal.to_string())
+    }
+
     pub(crate) async fn counters(
         &mut self,
         counters: Counters,
@@ -56,12 +72,9 @@ impl Reporter {
     ) {
         if last || self.posted.elapsed() >= MESSAGE_INTERVAL {
             self.posted = Instant::now();
-            let counts = counters.counts().map(|(k, n)| (k.into(), Pmt::U64(n)));
-            let levels = counters.levels().map(|(k, x)| (k.into(), Pmt::F64(x)));
-            let map = Pmt::MapStrPmt(counts.chain(levels).collect());
-            post(messages, "counters", map).await;
+            post(messages, "counters", counters_message(&counters)).await;
         }
-        Seat::with(|seat| seat.state.store(seat.block, counters));
+        Seat::with(|seat| seat.state.counters.lock().insert(seat.block, counters));
     }
 }
 

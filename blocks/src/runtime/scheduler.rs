@@ -37,7 +37,7 @@ impl ThreadPerBlock {
         // The block itself holds the other end of its inbox.
         let _ = block_on(inbox.send(BlockMessage::BlockDescription { tx }));
         let name = block.instance_name().unwrap_or(block.type_name());
-        self.state.enter(block.id().0, name, inbox);
+        self.state.roster.lock().enter(block.id().0, name, inbox);
         // FutureSDR never drops a task that has not run, and that must not keep the listeners.
         let state = Arc::downgrade(&self.state);
         let describe = async move {
@@ -74,7 +74,7 @@ fn run_block(block: &mut dyn Block, graph: Sender<FlowgraphMessage>, state: Arc<
         // If the graph is gone, nothing waits for this block.
         let _ = block_on(graph.send(FlowgraphMessage::BlockError { block_id }));
     }
-    state.leave(block_id.0);
+    state.roster.lock().leave(block_id.0);
     SEAT.set(None);
 }
 

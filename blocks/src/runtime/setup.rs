@@ -1,11 +1,11 @@
 //! Keeps FutureSDR's process-wide defaults from surprising a program.
 
-use std::sync::{Mutex, PoisonError};
 use std::{env, fs};
 
 use futuresdr::runtime::scheduler::Scheduler;
 use futuresdr::runtime::{Flowgraph, Runtime, config};
 use futuresdr::tracing::subscriber::{NoSubscriber, set_global_default};
+use parking_lot::Mutex;
 
 use crate::{Error, Result};
 
@@ -44,9 +44,7 @@ pub fn ignore_local_config() -> Result<()> {
 /// A runtime with no control port and no logger of its own.
 pub(super) fn quiet_runtime<S: Scheduler + Sync>(scheduler: impl FnOnce() -> S) -> Runtime<S> {
     static CHANGING_CONFIG: Mutex<()> = Mutex::new(());
-    let _alone = CHANGING_CONFIG
-        .lock()
-        .unwrap_or_else(PoisonError::into_inner);
+    let _alone = CHANGING_CONFIG.lock();
 
     // This fails if the program has a logger, which then stays.
     let _ = set_global_default(NoSubscriber::new());

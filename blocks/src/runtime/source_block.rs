@@ -1,5 +1,7 @@
 //! The adapter that makes a block of any source.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use futuresdr::runtime::dev::prelude::{
     Block, BlockMeta, BufferWriter, CpuBufferWriter, DefaultCpuWriter, MessageOutputs, WorkIo,
 };
@@ -106,7 +108,7 @@ impl<T: Item> futuresdr::runtime::dev::Kernel for SourceBlock<T> {
         let space = self.output.slice();
         let room = space.len().min(most);
         if self.reporter.is_stopped() {
-            Seat::with(|seat| seat.state.note_cut_source());
+            Seat::with(|seat| seat.state.has_cut_a_source.store(true, Relaxed));
             io.finished = true;
         } else if room > 0 {
             let read = || {

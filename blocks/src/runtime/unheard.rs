@@ -1,7 +1,8 @@
 //! Prints the warnings that nothing listens for.
 
 use std::io::Write;
-use std::sync::{Mutex, PoisonError};
+
+use parking_lot::Mutex;
 
 use crate::Event;
 use crate::io::escape_controls;
@@ -19,7 +20,7 @@ impl UnheardWarnings {
         let Event::Warning(text) = event else {
             return;
         };
-        let mut printed = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut printed = self.0.lock();
         if printed.len() < MOST_WARNINGS && !printed.contains(text) {
             printed.push(text.clone());
             // A closed standard error is no reason to stop the stream.

@@ -5,39 +5,22 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError, Weak, mpsc};
-use std::task::{Poll, Waker};
-use std::time::{Duration, Instant};
-use std::{fmt, future, thread};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+use std::{fmt, thread};
+
+use futures_channel::oneshot;
+use parking_lot::{FairMutex, FairMutexGuard, Mutex};
 
 use super::Command;
 use crate::{Error, Result};
 
 /// Far longer than a step of any element whose pipe or radio is not stuck.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
-/// How often a sender tries a lock. A mutex has no timed wait.
-const RETRY_PAUSE: Duration = Duration::from_micros(250);
-
-/// An element's panic fails its block, which then ends. It must not take a sender along.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-fn lock_within<T>(mutex: &Mutex<T>, start: Instant, time: Duration) -> Option<MutexGuard<'_, T>> {
-    loop {
-        match mutex.try_lock() {
-            Ok(guard) => return Some(guard),
-            Err(TryLockError::Poisoned(poisoned)) => return Some(poisoned.into_inner()),
-            Err(TryLockError::WouldBlock) if start.elapsed() >= time => return None,
-            Err(TryLockError::WouldBlock) => thread::sleep(RETRY_PAUSE),
-        }
-    }
-}
 
 struct Slot<E> {
-    /// Held while waiting for `element`, so that a busy block cannot starve a sender.
-    turnstile: Mutex<()>,
-    element: Mutex<E>,
+    /// It is fair, so that a busy block cannot starve a sender.
+    element: FairMutex<E>,
     control: fn(&mut E, &Command) -> Result<bool>,
     name: Mutex<String>,
     has_ended: AtomicBool,
@@ -53,14 +36,12 @@ trait Target: Send + Sync {
 
 impl<E: Send> Target for Slot<E> {
     fn name(&self) -> String {
-        lock(&self.name).clone()
+        self.name.lock().clone()
     }
 
     fn offer(&self, command: &Command, timeout: Duration) -> Result<Option<bool>> {
-        let (start, name) = (Instant::now(), self.name());
-        let turn = lock_within(&self.turnstile, start, timeout);
-        let element = turn.and_then(|_turn| lock_within(&self.element, start, timeout));
-        let mut element = element.ok_or_else(|| {
+        let name = self.name();
+        let mut element = self.element.try_lock_for(timeout).ok_or_else(|| {
             Error::Runtime(format!(
                 "{name} has been busy for {timeout:?}, and did not get {command}: \
                  see whether its input or output is stuck"
@@ -87,8 +68,7 @@ impl<E: Send + 'static> Controlled<E> {
     /// `control` offers a command to the element, and tells whether it was taken.
     pub fn new(name: String, element: E, control: fn(&mut E, &Command) -> Result<bool>) -> Self {
         Self(Arc::new(Slot {
-            turnstile: Mutex::default(),
-            element: Mutex::new(element),
+            element: FairMutex::new(element),
             control,
             name: Mutex::new(name),
             has_ended: AtomicBool::new(false),
@@ -96,9 +76,8 @@ impl<E: Send + 'static> Controlled<E> {
     }
 
     /// The element, for one step of work. Commands wait meanwhile.
-    pub fn lock(&self) -> MutexGuard<'_, E> {
-        let _turn = lock(&self.0.turnstile);
-        lock(&self.0.element)
+    pub fn lock(&self) -> FairMutexGuard<'_, E> {
+        self.0.element.lock()
     }
 
     /// A handle for it.
@@ -122,7 +101,7 @@ impl<E: Send + 'static> Controlled<E> {
 
     /// Gives the block another name.
     pub fn rename(&self, name: String) {
-        *lock(&self.0.name) = name;
+        *self.0.name.lock() = name;
     }
 
     /// Refuses all later commands, as the block has ended.
@@ -163,20 +142,13 @@ impl Control {
 
     /// Applies `command`, on any executor. If the future is dropped, it may still be applied.
     pub async fn send(&self, command: Command) -> Result<()> {
-        let (control, (sender, answer)) = (self.clone(), mpsc::channel());
-        let waker = Arc::new(Mutex::new(Waker::noop().clone()));
-        let latest_waker = waker.clone();
+        let (control, (sender, answer)) = (self.clone(), oneshot::channel());
         // The wait for the block, and a radio's answer, must not hold up the executor.
-        let spawned = thread::Builder::new().spawn(move || {
-            let _ = sender.send(control.apply(&command));
-            lock(&latest_waker).wake_by_ref();
-        });
+        let spawned = thread::Builder::new().spawn(move || sender.send(control.apply(&command)));
         spawned.map_err(|cause| Error::io("cannot start a thread", cause))?;
-        future::poll_fn(move |context| {
-            lock(&waker).clone_from(context.waker());
-            answer.try_recv().map_or(Poll::Pending, Poll::Ready)
-        })
-        .await
+        answer
+            .await
+            .map_err(|cause| Error::Runtime(cause.to_string()))?
     }
 
     /// [`send`](Self::send) for a plain thread.

@@ -81,43 +81,11 @@ impl<S: Source + ?Sized> Source for Box<S> {
         (**self).read(buffer, events)
     }
 
-    fn count(&self, counters: &mut Counters) {
-        (**self).count(counters);
-    }
-
-    fn control(&mut self, command: &Command) -> Result<bool> {
-        (**self).control(command)
-    }
-
-    fn block_name(&self) -> String {
-        (**self).block_name()
-    }
+    crate::forward!(**self: count, control, block_name);
 }
 
 impl<S: Sink + ?Sized> Sink for Box<S> {
     type Item = S::Item;
 
-    fn write(&mut self, items: &[S::Item]) -> Result<()> {
-        (**self).write(items)
-    }
-
-    fn event(&mut self, event: &Event) -> Result<()> {
-        (**self).event(event)
-    }
-
-    fn finish(&mut self) -> Result<()> {
-        (**self).finish()
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        (**self).count(counters);
-    }
-
-    fn control(&mut self, command: &Command) -> Result<bool> {
-        (**self).control(command)
-    }
-
-    fn block_name(&self) -> String {
-        (**self).block_name()
-    }
+    crate::forward!(**self: write, event, finish, count, control, block_name);
 }

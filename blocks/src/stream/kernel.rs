@@ -105,39 +105,5 @@ impl<K: Kernel + ?Sized> Kernel for Box<K> {
     type In = K::In;
     type Out = K::Out;
 
-    fn process(&mut self, input: &[K::In], output: &mut Output<K::Out>) {
-        (**self).process(input, output);
-    }
-
-    fn flush(&mut self, output: &mut Output<K::Out>) {
-        (**self).flush(output);
-    }
-
-    fn reset(&mut self) {
-        (**self).reset();
-    }
-
-    fn delay(&self) -> usize {
-        (**self).delay()
-    }
-
-    fn ratio(&self) -> Option<(usize, usize)> {
-        (**self).ratio()
-    }
-
-    fn end_segment(&mut self, output: &mut Output<K::Out>) {
-        (**self).end_segment(output);
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        (**self).count(counters);
-    }
-
-    fn control(&mut self, command: &Command) -> Result<bool> {
-        (**self).control(command)
-    }
-
-    fn block_name(&self) -> String {
-        (**self).block_name()
-    }
+    crate::forward!(**self: process, flush, reset, delay, ratio, end_segment, count, control, block_name);
 }

@@ -1,16 +1,13 @@
 //! The events after a stream's last item.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use parking_lot::Mutex;
 
 use super::Event;
 
 /// The events of each ended stream, by the address of its end.
 static BY_END: Mutex<BTreeMap<usize, Vec<Event>>> = Mutex::new(BTreeMap::new());
-
-fn by_end() -> MutexGuard<'static, BTreeMap<usize, Vec<Event>>> {
-    BY_END.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// Hands the events after a stream's last item, such as a lost last frame, to the stream's readers.
 ///
@@ -40,7 +37,7 @@ impl LastEvents {
     #[must_use]
     pub fn leave<T>(space: &[T], events: Vec<Event>) -> Self {
         let end = space.as_ptr().addr();
-        by_end().insert(end, events);
+        BY_END.lock().insert(end, events);
         Self { end }
     }
 
@@ -48,12 +45,12 @@ impl LastEvents {
     /// buffer, consume them first and pass the empty rest, as a ring has two addresses for a place.
     pub fn following<T>(items: &[T]) -> Vec<Event> {
         let end = items.as_ptr_range().end.addr();
-        by_end().get(&end).cloned().unwrap_or_default()
+        BY_END.lock().get(&end).cloned().unwrap_or_default()
     }
 }
 
 impl Drop for LastEvents {
     fn drop(&mut self) {
-        by_end().remove(&self.end);
+        BY_END.lock().remove(&self.end);
     }
 }

@@ -8,6 +8,7 @@ mod counters;
 mod driver;
 mod endpoint;
 mod event;
+mod forward;
 mod frame;
 mod item;
 mod kernel;

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::matrix::{Column, columns, phase_check};
+use crate::convolutional::common_factor;
 use crate::sync::Checks;
 use crate::{Error, Result};
 
@@ -113,14 +114,6 @@ impl Code {
     fn definition(&self) -> String {
         let octal: Vec<_> = self.generators.iter().map(|g| format!("{g:o}")).collect();
         format!("{}/{}", octal.join(","), self.information_bits())
-    }
-}
-
-/// The greatest common divisor of two polynomials over GF(2).
-fn common_factor(a: u32, b: u32) -> u32 {
-    match (a.max(b), a.min(b)) {
-        (high, 0) => high,
-        (high, low) => common_factor(high ^ (low << (high.ilog2() - low.ilog2())), low),
     }
 }
 

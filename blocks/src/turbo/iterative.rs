@@ -4,7 +4,7 @@
 use fearless_simd::{Level, dispatch};
 
 use super::Code;
-use super::paths::corrections;
+use super::paths::{blockwise, corrections};
 use super::routes::{Routes, fetch};
 use super::windows::{
     CERTAIN_ZERO_INPUT, CERTAIN_ZERO_PARITY, Constituent, LARGEST_SYMBOL, Layout, Windows,
@@ -91,28 +91,7 @@ impl Kernel for Core {
     type In = i8;
     type Out = u8;
 
-    fn process(&mut self, input: &[i8], output: &mut Output<u8>) {
-        let decode = |block: &[i8]| self.engine.decode(block, block.len(), output);
-        self.blocks.feed(input, decode);
-    }
-
-    fn flush(&mut self, output: &mut Output<u8>) {
-        let decode = |block: &[i8], came| self.engine.decode(block, came, output);
-        self.blocks.finish(0, decode);
-    }
-
-    fn reset(&mut self) {
-        self.blocks.clear();
-    }
-
-    fn delay(&self) -> usize {
-        self.engine.code.symbols() - 1
-    }
-
-    fn ratio(&self) -> Option<(usize, usize)> {
-        let code = &self.engine.code;
-        Some((code.symbols(), code.information_bits()))
-    }
+    blockwise!();
 
     fn count(&self, counters: &mut Counters) {
         counters.tally(Count::CorrectedBits, self.engine.corrected);

@@ -1,7 +1,7 @@
 //! The three-path majority decoder, and the two-stage decoder that is its third path.
 
 use super::Code;
-use super::paths::{Path, Streams, Vote, corrections};
+use super::paths::{Path, Streams, Vote, blockwise, corrections};
 use crate::decoding::gather::Gatherer;
 use crate::{Count, Counters, Kernel, Output, Symbol};
 
@@ -65,28 +65,7 @@ impl Kernel for MajorityDecoder {
     type In = u8;
     type Out = u8;
 
-    fn process(&mut self, input: &[u8], output: &mut Output<u8>) {
-        let decode = |block: &[u8]| self.engine.decode(block, block.len(), output);
-        self.blocks.feed(input, decode);
-    }
-
-    fn flush(&mut self, output: &mut Output<u8>) {
-        let decode = |block: &[u8], came| self.engine.decode(block, came, output);
-        self.blocks.finish(0, decode);
-    }
-
-    fn reset(&mut self) {
-        self.blocks.clear();
-    }
-
-    fn delay(&self) -> usize {
-        self.engine.code.symbols() - 1
-    }
-
-    fn ratio(&self) -> Option<(usize, usize)> {
-        let code = &self.engine.code;
-        Some((code.symbols(), code.information_bits()))
-    }
+    blockwise!();
 
     fn count(&self, counters: &mut Counters) {
         counters.tally(Count::CorrectedBits, self.engine.corrected);

@@ -129,3 +129,33 @@ pub(super) fn corrections<T: Symbol>(
     }
     total
 }
+
+/// The stream methods of a turbo decoder's `Kernel`, whose [`Gatherer`](crate::decoding::gather::Gatherer)
+/// `blocks` feeds its `engine`.
+macro_rules! blockwise {
+    () => {
+        fn process(&mut self, input: &[Self::In], output: &mut Output<u8>) {
+            let decode = |block: &[_]| self.engine.decode(block, block.len(), output);
+            self.blocks.feed(input, decode);
+        }
+
+        fn flush(&mut self, output: &mut Output<u8>) {
+            let decode = |block: &[_], came| self.engine.decode(block, came, output);
+            self.blocks.finish(0, decode);
+        }
+
+        fn reset(&mut self) {
+            self.blocks.clear();
+        }
+
+        fn delay(&self) -> usize {
+            self.engine.code.symbols() - 1
+        }
+
+        fn ratio(&self) -> Option<(usize, usize)> {
+            let code = &self.engine.code;
+            Some((code.symbols(), code.information_bits()))
+        }
+    };
+}
+pub(super) use blockwise;

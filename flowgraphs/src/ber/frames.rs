@@ -5,7 +5,8 @@ use std::ops::{AddAssign, Range};
 use fecflow_blocks::Kernel;
 use serde::{Deserialize, Serialize};
 
-use super::tally::{Batches, Tally, is_default};
+use super::tally::{Batches, Tally};
+use crate::is_default;
 use crate::{Codec, Profile, Result};
 
 /// The frame of a code that has no blocks: the payload of a link's frame, by default.

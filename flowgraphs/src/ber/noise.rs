@@ -1,6 +1,6 @@
 //! The channels that error rates are measured on.
 
-use fecflow_blocks::channel::{Awgn, BinarySymmetric, FadedAwgn, FixedBursts, GilbertElliott};
+use fecflow_blocks::channel::{Awgn, BinarySymmetric, FixedBursts, GilbertElliott};
 use fecflow_blocks::modem::{Mapper, Quantizer, Slicer};
 use fecflow_blocks::{BoxKernel, Kernel, Output};
 use serde::{Deserialize, Serialize};
@@ -69,19 +69,6 @@ impl Bursts {
             false => Noise::FixedBursts { length, gap },
         }
     }
-
-    fn channel(self, seed: u64) -> Result<BoxKernel<u8, u8>> {
-        let Self { length, gap, .. } = self;
-        let period = burst_period(length, gap)?;
-        if self.random {
-            let states = GilbertElliott::builder(1.0 / gap as f64, 1.0 / length as f64);
-            return Ok(states.seed(seed).build()?.boxed());
-        }
-        let mut bursts = FixedBursts::new(length, gap, seed)?;
-        // Each trial meets the bursts at another phase.
-        bursts.process(&vec![0; seed as usize % period], &mut Output::default());
-        Ok(bursts.boxed())
-    }
 }
 
 /// What the channel of one trial is made from.
@@ -121,43 +108,31 @@ impl Noise {
     /// Channel bits to soft symbols.
     pub(super) fn channel(self, conditions: Conditions) -> Result<BoxKernel<u8, i8>> {
         let (esn0_db, seed) = (conditions.esn0_db(), conditions.seed);
-        let gaussian = || Awgn::new(esn0_db, seed).map(|noise| Mapper::new().then(noise));
-        let bursts = |length, gap, random| {
-            let bursts = Bursts {
-                length,
-                gap,
-                random,
-            };
-            bursts.channel(seed)
+        let (fading, bursts) = match self {
+            Self::Impaired { fading, bursts, .. } => (fading, bursts),
+            _ => (None, None),
+        };
+        let gaussian = || -> Result<BoxKernel<u8, f32>> {
+            let mut noise = Awgn::new(esn0_db, seed)?;
+            if let Some(fading) = fading {
+                noise = noise.faded(fading.builder(1.0).in_blocks().seed(seed).build()?);
+            }
+            let soft = Mapper::new().then(noise);
+            Ok(match bursts {
+                Some(bursts) => burst_channel(bursts.length, bursts.gap, bursts.random, !seed)?
+                    .then(soft)
+                    .boxed(),
+                None => soft.boxed(),
+            })
         };
         let hard = match self {
-            Self::Awgn(_) => return Ok(gaussian()?.then(Quantizer::new()).boxed()),
-            Self::HardAwgn(_) => gaussian()?.then(Slicer::new()).boxed(),
-            Self::BinarySymmetric(p) => BinarySymmetric::new(p, seed)?.boxed(),
-            Self::FixedBursts { length, gap } => bursts(length, gap, false)?,
-            Self::GilbertElliott { length, gap } => bursts(length, gap, true)?,
-            Self::Impaired {
-                hard,
-                fading,
-                bursts,
-                ..
-            } => {
-                let mut soft = match fading {
-                    Some(fading) => {
-                        let gains = fading.builder(1.0).in_blocks().seed(seed).build()?;
-                        let noise = FadedAwgn::new(gains, esn0_db, seed)?;
-                        Mapper::new().then(noise).boxed()
-                    }
-                    None => gaussian()?.boxed(),
-                };
-                if let Some(bursts) = bursts {
-                    soft = bursts.channel(!seed)?.then(soft).boxed();
-                }
-                if !hard {
-                    return Ok(soft.then(Quantizer::new()).boxed());
-                }
-                soft.then(Slicer::new()).boxed()
+            Self::Awgn(_) | Self::Impaired { hard: false, .. } => {
+                return Ok(gaussian()?.then(Quantizer::new()).boxed());
             }
+            Self::HardAwgn(_) | Self::Impaired { .. } => gaussian()?.then(Slicer::new()).boxed(),
+            Self::BinarySymmetric(p) => BinarySymmetric::new(p, seed)?.boxed(),
+            Self::FixedBursts { length, gap } => burst_channel(length, gap, false, seed)?,
+            Self::GilbertElliott { length, gap } => burst_channel(length, gap, true, seed)?,
             Self::Own(_) => {
                 return Err(Error::parameter(
                     "Noise::Own has no channel; give one with Simulation::own_channel",
@@ -168,12 +143,25 @@ impl Noise {
     }
 }
 
-fn burst_period(length: usize, gap: usize) -> Result<usize> {
-    match length.saturating_add(gap) {
-        period if length > 0 && gap > 0 && period <= LONGEST_BURST_PERIOD => Ok(period),
-        _ => Err(Error::parameter(format!(
+fn burst_channel(
+    length: usize,
+    gap: usize,
+    is_random: bool,
+    seed: u64,
+) -> Result<BoxKernel<u8, u8>> {
+    let period = length.saturating_add(gap);
+    if length == 0 || gap == 0 || period > LONGEST_BURST_PERIOD {
+        return Err(Error::parameter(format!(
             "a burst and its gap must each be at least 1 symbol, and together at most \
              {LONGEST_BURST_PERIOD}, not {length} and {gap}"
-        ))),
+        )));
     }
+    if is_random {
+        let states = GilbertElliott::builder(1.0 / gap as f64, 1.0 / length as f64);
+        return Ok(states.seed(seed).build()?.boxed());
+    }
+    let mut bursts = FixedBursts::new(length, gap, seed)?;
+    // Each trial meets the bursts at another phase.
+    bursts.process(&vec![0; seed as usize % period], &mut Output::default());
+    Ok(bursts.boxed())
 }

@@ -7,9 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::Noise;
 use super::frames::{FrameTally, Frames};
 use super::shard::{self, Share};
-use super::tally::{Tally, is_default};
+use super::tally::Tally;
 use super::trial::Iterations;
 use crate::Result;
+use crate::is_default;
 
 /// The errors that a decoder left on one channel.
 ///

@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Point;
 use super::frames::FrameTally;
-use super::tally::{Batches, Tally, is_default};
+use super::tally::{Batches, Tally};
 use super::trial::{Counts, Iterations, STRETCHES_PER_TRIAL};
+use crate::is_default;
 use crate::{Error, Result};
 
 /// What decides where a point ends.

@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 use statrs::function::beta::beta_reg;
 use statrs::function::gamma::gamma_lr;
 
+use super::theory::boundary;
+use crate::is_default;
+
 /// Of the true rate lying beyond either end of the interval.
 const TAIL_PROBABILITY: f64 = 0.025;
 /// Beyond this many errors, or right bits, the normal interval is as good as the exact one.
@@ -31,11 +34,6 @@ pub(super) struct Batches {
     pub(super) count: u64,
     errors: u64,
     squares: u64,
-}
-
-/// Such a member is left out of a shard, whose checksum then holds if the file never had it.
-pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
 }
 
 impl Batches {
@@ -133,13 +131,5 @@ fn beta_quantile(a: f64, b: f64, probability: f64) -> f64 {
         true => gamma_lr(a, -(-x).ln_1p() * (b + (a - 1.0) / 2.0)),
         false => beta_reg(a, b, x),
     };
-    let (mut low, mut high) = (-100f64, 0.0);
-    for _ in 0..50 {
-        let middle = low.midpoint(high);
-        match below(middle.exp()) < probability {
-            true => low = middle,
-            false => high = middle,
-        }
-    }
-    low.exp()
+    boundary(-100.0, 0.0, |log| below(log.exp()) < probability).exp()
 }

@@ -92,7 +92,8 @@ fn gains(fading: FlatFading) -> Vec<(f64, f64)> {
     (rings.iter().map(|(db, weight)| (*db, weight / total))).collect()
 }
 
-fn boundary(mut low: f64, mut high: f64, is_below: impl Fn(f64) -> bool) -> f64 {
+/// Where `is_below` stops holding, by bisection.
+pub(super) fn boundary(mut low: f64, mut high: f64, is_below: impl Fn(f64) -> bool) -> f64 {
     for _ in 0..50 {
         let middle = low.midpoint(high);
         match is_below(middle) {

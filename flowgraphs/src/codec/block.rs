@@ -34,11 +34,8 @@ fn list() -> Vec<CodeListing> {
     let describe = |name: &str| {
         let code: Code = name.parse().ok()?;
         let (k, n) = (code.information_bits(), code.symbols());
-        Some(CodeListing {
-            name: name.to_owned(),
-            summary: format!("rate {k}/{n}, terminated, distance {}", code.distance()),
-            decoders: DECODERS.to_vec(),
-        })
+        let summary = format!("rate {k}/{n}, terminated, distance {}", code.distance());
+        Some(CodeListing::new(name, &summary, DECODERS))
     };
     Code::names().filter_map(describe).collect()
 }

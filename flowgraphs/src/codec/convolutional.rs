@@ -24,28 +24,28 @@ const PUNCTURED: [(&str, usize, usize); 4] = [
     ("ccsds-k7-r78", 7, 160),
 ];
 
-struct Convolutional(Code);
-
-struct Punctured {
+struct Convolutional {
     code: Code,
-    pattern: Pattern,
     checks: Checks,
-    traceback: usize,
+    /// With the traceback depth that it needs.
+    puncturing: Option<(Pattern, usize)>,
 }
 
 fn select(spec: &profile::Code) -> Result<Box<dyn InnerCode>> {
     let punctured = PUNCTURED.iter().find(|(name, ..)| *name == spec.name);
     let code = punctured.map_or(&*spec.name, |_| MOTHER_CODE).parse()?;
     choose_decoder(spec, DECODERS)?;
-    let Some(&(_, k, traceback)) = punctured else {
-        return Ok(Box::new(Convolutional(code)));
+    let puncturing =
+        punctured.map(|&(_, k, traceback)| Pattern::ccsds(k).map(|it| (it, traceback)));
+    let puncturing = puncturing.transpose()?;
+    let checks = match &puncturing {
+        Some((pattern, _)) => pattern.checks(&code)?,
+        None => (&code).into(),
     };
-    let pattern = Pattern::ccsds(k)?;
-    Ok(Box::new(Punctured {
-        checks: pattern.checks(&code)?,
+    Ok(Box::new(Convolutional {
         code,
-        pattern,
-        traceback,
+        checks,
+        puncturing,
     }))
 }
 
@@ -53,11 +53,8 @@ fn list() -> Vec<CodeListing> {
     let describe = |name: &str| {
         let code: Code = name.parse().ok()?;
         let (n, k) = (code.symbols(), code.constraint_length());
-        Some(CodeListing {
-            name: name.to_owned(),
-            summary: format!("rate 1/{n}, K = {k}, {code:#}"),
-            decoders: DECODERS.to_vec(),
-        })
+        let summary = format!("rate 1/{n}, K = {k}, {code:#}");
+        Some(CodeListing::new(name, &summary, DECODERS))
     };
     let punctured = PUNCTURED.map(|(name, k, _)| {
         let summary = format!("rate {k}/{}, K = 7, punctured", k + 1);
@@ -71,7 +68,10 @@ fn list() -> Vec<CodeListing> {
 
 impl InnerCode for Convolutional {
     fn rate(&self) -> f64 {
-        self.0.rate()
+        match &self.puncturing {
+            Some((it, _)) => it.information_bits() as f64 / it.symbols() as f64,
+            None => self.code.rate(),
+        }
     }
 
     fn decoder_name(&self) -> &'static str {
@@ -79,7 +79,11 @@ impl InnerCode for Convolutional {
     }
 
     fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
-        Ok(Encoder::new(&self.0).boxed())
+        let encoder = Encoder::new(&self.code);
+        Ok(match &self.puncturing {
+            Some((pattern, _)) => encoder.then(Puncturer::new(pattern)).boxed(),
+            None => encoder.boxed(),
+        })
     }
 
     fn decoder(&self) -> Result<Decoder> {
@@ -87,40 +91,16 @@ impl InnerCode for Convolutional {
     }
 
     fn live_decoder(&self, max_delay: usize) -> Result<Decoder> {
-        let decoder = ViterbiDecoder::new(&self.0).max_delay(max_delay);
-        Ok(Decoder::Soft(decoder.boxed()))
-    }
-
-    fn checks(&self) -> Option<Checks> {
-        Some((&self.0).into())
-    }
-}
-
-impl InnerCode for Punctured {
-    fn rate(&self) -> f64 {
-        self.pattern.information_bits() as f64 / self.pattern.symbols() as f64
-    }
-
-    fn decoder_name(&self) -> &'static str {
-        DECODERS[0]
-    }
-
-    fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
-        Ok(Encoder::new(&self.code)
-            .then(Puncturer::new(&self.pattern))
-            .boxed())
-    }
-
-    fn decoder(&self) -> Result<Decoder> {
-        self.live_decoder(usize::MAX)
-    }
-
-    fn live_decoder(&self, max_delay: usize) -> Result<Decoder> {
+        let decoder = ViterbiDecoder::new(&self.code);
+        let Some((pattern, traceback)) = &self.puncturing else {
+            return Ok(Decoder::Soft(decoder.max_delay(max_delay).boxed()));
+        };
         // The decoder counts the erasures too.
         let max_delay = max_delay as f64 * self.rate() / self.code.rate();
-        let decoder = ViterbiDecoder::new(&self.code).traceback(self.traceback);
-        let decoder = Depuncturer::new(&self.pattern).then(decoder.max_delay(max_delay as usize));
-        Ok(Decoder::Soft(decoder.boxed()))
+        let decoder = decoder.traceback(*traceback).max_delay(max_delay as usize);
+        Ok(Decoder::Soft(
+            Depuncturer::new(pattern).then(decoder).boxed(),
+        ))
     }
 
     fn checks(&self) -> Option<Checks> {

@@ -8,6 +8,7 @@ use fecflow_blocks::csoc::{
 use fecflow_blocks::sync::Checks;
 use fecflow_blocks::{BoxKernel, Kernel};
 
+use super::Decoder::{Hard, Soft};
 use super::family::{CodeListing, Decoder, Family, InnerCode, choose_decoder};
 use crate::{Result, profile};
 
@@ -24,30 +25,35 @@ fn decoders(code: &Code) -> Vec<&'static str> {
 struct SelfOrthogonal {
     code: Code,
     decoder: &'static str,
-    /// Made once, so that all decoders share a table.
-    guarded: Option<GuardedDecoder>,
-    viterbi: Option<ViterbiDecoder>,
-    app: Option<AppDecoder>,
-    iterative: Option<IterativeDecoder>,
+    make_decoder: MakeDecoder,
+}
+
+type MakeDecoder = Box<dyn Fn() -> Decoder + Send + Sync>;
+
+/// The decoder is made once, so that all its copies share a table.
+fn copies<K: Kernel<Out = u8> + Clone + Sync>(
+    kind: fn(BoxKernel<K::In, u8>) -> Decoder,
+    decoder: K,
+) -> MakeDecoder {
+    Box::new(move || kind(decoder.clone().boxed()))
 }
 
 fn select(spec: &profile::Code) -> Result<Box<dyn InnerCode>> {
     let code = spec.name.parse()?;
     let decoder = choose_decoder(spec, &decoders(&code))?;
-    let guarded = (decoder == "guarded").then(|| GuardedDecoder::new(&code));
-    let viterbi = (decoder == "viterbi").then(|| ViterbiDecoder::self_orthogonal(&code));
-    let app = (decoder == "app").then(|| AppDecoder::new(&code));
-    let iterative = (decoder == "iterative").then(|| match spec.iterations {
-        Some(most) => IterativeDecoder::new(&code)?.iterations(most),
-        None => IterativeDecoder::new(&code),
-    });
+    let make_decoder = match (decoder, spec.iterations) {
+        ("guarded", _) => copies(Hard, GuardedDecoder::new(&code)?),
+        ("viterbi", _) => copies(Soft, ViterbiDecoder::self_orthogonal(&code)?),
+        ("app", _) => copies(Soft, AppDecoder::new(&code)?),
+        ("iterative", None) => copies(Soft, IterativeDecoder::new(&code)?),
+        ("iterative", Some(most)) => copies(Soft, IterativeDecoder::new(&code)?.iterations(most)?),
+        ("definite", _) => copies(Hard, ThresholdDecoder::definite(&code)),
+        _ => copies(Hard, ThresholdDecoder::new(&code)),
+    };
     Ok(Box::new(SelfOrthogonal {
-        app: app.transpose()?,
-        iterative: iterative.transpose()?,
-        guarded: guarded.transpose()?,
-        viterbi: viterbi.transpose()?,
         code,
         decoder,
+        make_decoder,
     }))
 }
 
@@ -61,22 +67,16 @@ fn list() -> Vec<CodeListing> {
             "viterbi" => ViterbiDecoder::<i8>::self_orthogonal(&code).is_ok(),
             _ => true,
         });
-        Some(CodeListing {
-            name: name.to_owned(),
-            summary: format!(
-                "rate {k}/{n}, J = {}, memory {}",
-                code.checks(),
-                code.memory()
-            ),
-            decoders,
-        })
+        let (j, m) = (code.checks(), code.memory());
+        let summary = format!("rate {k}/{n}, J = {j}, memory {m}");
+        Some(CodeListing::new(name, &summary, &decoders))
     };
     Code::names().filter_map(describe).collect()
 }
 
 impl InnerCode for SelfOrthogonal {
     fn rate(&self) -> f64 {
-        self.code.information_bits() as f64 / self.code.symbols() as f64
+        self.code.rate()
     }
 
     fn decoder_name(&self) -> &'static str {
@@ -88,22 +88,7 @@ impl InnerCode for SelfOrthogonal {
     }
 
     fn decoder(&self) -> Result<Decoder> {
-        if let Some(guarded) = &self.guarded {
-            return Ok(Decoder::Hard(guarded.clone().boxed()));
-        }
-        if let Some(viterbi) = &self.viterbi {
-            return Ok(Decoder::Soft(viterbi.clone().boxed()));
-        }
-        if let Some(app) = &self.app {
-            return Ok(Decoder::Soft(app.clone().boxed()));
-        }
-        if let Some(iterative) = &self.iterative {
-            return Ok(Decoder::Soft(iterative.clone().boxed()));
-        }
-        Ok(Decoder::Hard(match self.decoder {
-            "definite" => ThresholdDecoder::definite(&self.code).boxed(),
-            _ => ThresholdDecoder::new(&self.code).boxed(),
-        }))
+        Ok((self.make_decoder)())
     }
 
     fn checks(&self) -> Option<Checks> {

@@ -20,11 +20,8 @@ fn select(spec: &profile::Code) -> Result<Box<dyn InnerCode>> {
 }
 
 fn list() -> Vec<CodeListing> {
-    vec![CodeListing {
-        name: "diffuse:25".into(),
-        summary: "rate 1/2; diffuse:β holds bursts of 2β".into(),
-        decoders: DECODERS.to_vec(),
-    }]
+    let summary = "rate 1/2; diffuse:β holds bursts of 2β";
+    vec![CodeListing::new("diffuse:25", summary, DECODERS)]
 }
 
 impl InnerCode for Diffuse {

@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 
-use fecflow_blocks::{BoxKernel, Counters, Event, Kernel, Output, Stage};
+use fecflow_blocks::{BoxKernel, Event, Kernel, Output, Stage};
 
 use super::ends::{End, Ends};
 
@@ -143,11 +143,5 @@ impl Kernel for KnownPast {
         self.sync.delay() + ahead + behind
     }
 
-    fn ratio(&self) -> Option<(usize, usize)> {
-        self.sync.ratio()
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.sync.count(counters);
-    }
+    fecflow_blocks::forward!(self.sync: ratio, count);
 }

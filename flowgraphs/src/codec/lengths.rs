@@ -221,16 +221,10 @@ impl<T: Item> Kernel for CutCheck<T> {
         (self.taken, self.has_given) = (0, false);
     }
 
-    fn delay(&self) -> usize {
-        self.decoder.delay()
-    }
-
-    fn ratio(&self) -> Option<(usize, usize)> {
-        self.decoder.ratio()
-    }
-
     fn count(&self, counters: &mut Counters) {
         self.decoder.count(counters);
         counters.tally(Count::InputFaults, self.cuts);
     }
+
+    fecflow_blocks::forward!(self.decoder: delay, ratio);
 }

@@ -137,16 +137,10 @@ impl<T: Symbol> Kernel for OutageGauge<T> {
         self.outage = Some(Outage::default());
     }
 
-    fn delay(&self) -> usize {
-        self.sync.delay()
-    }
-
-    fn ratio(&self) -> Option<(usize, usize)> {
-        self.sync.ratio()
-    }
-
     fn count(&self, counters: &mut Counters) {
         self.sync.count(counters);
         counters.tally(Count::DoubtfulBlocks, self.doubtful);
     }
+
+    fecflow_blocks::forward!(self.sync: delay, ratio);
 }

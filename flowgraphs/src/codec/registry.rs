@@ -1,6 +1,6 @@
 //! The one list of code families.
 
-use std::sync::{PoisonError, RwLock};
+use parking_lot::RwLock;
 
 use super::family::{CodeListing, Family, InnerCode};
 use super::{block, convolutional, csoc, diffuse, recursive, turbo, uncoded};
@@ -27,7 +27,7 @@ static REGISTERED: RwLock<Vec<Family>> = RwLock::new(Vec::new());
 ///
 /// It fails if a prefix is taken. `examples/own_code.rs` is a whole example.
 pub fn register(family: Family) -> Result<()> {
-    let mut registered = REGISTERED.write().unwrap_or_else(PoisonError::into_inner);
+    let mut registered = REGISTERED.write();
     for prefix in family.prefixes {
         let mut known = BUILT_IN.iter().chain(registered.iter());
         if known.any(|other| other.prefixes.contains(prefix)) {
@@ -47,8 +47,7 @@ pub fn register(family: Family) -> Result<()> {
 
 /// A copy, so that a family may use other codes without meeting the lock.
 fn families() -> Vec<Family> {
-    let registered = REGISTERED.read().unwrap_or_else(PoisonError::into_inner);
-    [BUILT_IN, &registered].concat()
+    [BUILT_IN, &REGISTERED.read()].concat()
 }
 
 pub(super) fn list() -> Vec<CodeListing> {

@@ -31,11 +31,8 @@ fn select(spec: &profile::Code) -> Result<Box<dyn InnerCode>> {
 }
 
 fn list() -> Vec<CodeListing> {
-    vec![CodeListing {
-        name: "turbo-k5".into(),
-        summary: "rate 1/3, blocks of 4096; turbo-k5:N has blocks of N".into(),
-        decoders: DECODERS.to_vec(),
-    }]
+    let summary = "rate 1/3, blocks of 4096; turbo-k5:N has blocks of N";
+    vec![CodeListing::new("turbo-k5", summary, DECODERS)]
 }
 
 impl InnerCode for Turbo {

@@ -25,11 +25,7 @@ fn select(spec: &profile::Code) -> Result<Box<dyn InnerCode>> {
 }
 
 fn list() -> Vec<CodeListing> {
-    vec![CodeListing {
-        name: "none".into(),
-        summary: "uncoded".into(),
-        decoders: DECODERS.to_vec(),
-    }]
+    vec![CodeListing::new("none", "uncoded", DECODERS)]
 }
 
 impl InnerCode for Uncoded {

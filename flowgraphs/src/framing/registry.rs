@@ -1,7 +1,8 @@
 //! The one list of framings.
 
 use std::ops::RangeInclusive;
-use std::sync::{PoisonError, RwLock};
+
+use parking_lot::RwLock;
 
 use super::ao40::Ao40;
 use super::ax25::Ax25;
@@ -26,7 +27,7 @@ static REGISTERED: RwLock<Vec<&'static dyn Scheme>> = RwLock::new(Vec::new());
 /// Adds a framing, which every profile in this process can then name. A name that is taken is an
 /// error.
 pub fn register(scheme: impl Scheme) -> Result<()> {
-    let mut registered = REGISTERED.write().unwrap_or_else(PoisonError::into_inner);
+    let mut registered = REGISTERED.write();
     let name = scheme.name();
     let mut known = BUILT_IN.iter().chain(registered.iter());
     if known.any(|known| known.name() == name) {
@@ -55,8 +56,7 @@ pub fn packet_lengths(profile: &Profile) -> Result<RangeInclusive<usize>> {
 }
 
 fn all() -> Vec<&'static dyn Scheme> {
-    let registered = REGISTERED.read().unwrap_or_else(PoisonError::into_inner);
-    [BUILT_IN, &registered].concat()
+    [BUILT_IN, &REGISTERED.read()].concat()
 }
 
 /// The framing that a profile names, if it reads every key that the profile sets.

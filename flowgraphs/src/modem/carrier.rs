@@ -1,11 +1,10 @@
 //! What each direction of a modem knows of the other: who is on the air.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use fecflow_blocks::{
-    BoxKernel, Command, Complex32, Counters, Event, Kernel, Output, Result, Sink, Stage,
-};
+use fecflow_blocks::{BoxKernel, Complex32, Event, Kernel, Output, Result, Sink, Stage};
+use parking_lot::Mutex;
 
 #[derive(Clone, Default)]
 pub(super) struct ChannelState(Arc<Mutex<State>>);
@@ -19,23 +18,19 @@ struct State {
 }
 
 impl ChannelState {
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Whether the demodulator is in lock, on an input that is flowing.
     pub(super) fn has_carrier(&self) -> bool {
-        let state = self.state();
+        let state = self.0.lock();
         state.has_carrier && !state.is_input_paused
     }
 
     pub(super) fn set_input_paused(&self, is_paused: bool) {
-        self.state().is_input_paused = is_paused;
+        self.0.lock().is_input_paused = is_paused;
     }
 
     /// Whether our own radio is transmitting, or was less than this long ago.
     pub(super) fn was_keyed_within(&self, time: Duration) -> bool {
-        let state = self.state();
+        let state = self.0.lock();
         state.is_keyed || state.last_unkeyed.is_some_and(|at| at.elapsed() < time)
     }
 }
@@ -68,26 +63,16 @@ impl Kernel for CarrierSense {
             _ => None,
         };
         if let Some(is_locked) = output.events[earlier..].iter().rev().find_map(is_lock) {
-            self.channel.state().has_carrier = is_locked;
+            self.channel.0.lock().has_carrier = is_locked;
         }
     }
 
     fn flush(&mut self, output: &mut Output<i8>) {
         self.demodulator.flush(output);
-        self.channel.state().has_carrier = false;
+        self.channel.0.lock().has_carrier = false;
     }
 
-    fn delay(&self) -> usize {
-        self.demodulator.delay()
-    }
-
-    fn ratio(&self) -> Option<(usize, usize)> {
-        self.demodulator.ratio()
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.demodulator.count(counters);
-    }
+    fecflow_blocks::forward!(self.demodulator: delay, ratio, count);
 }
 
 /// A radio's sink, whose time on the air shows in a [`ChannelState`].
@@ -109,7 +94,7 @@ impl<S: Sink> Sink for Keying<S> {
     type Item = S::Item;
 
     fn write(&mut self, items: &[S::Item]) -> Result<()> {
-        self.channel.state().is_keyed |= !items.is_empty();
+        self.channel.0.lock().is_keyed |= !items.is_empty();
         self.radio.write(items)
     }
 
@@ -117,21 +102,11 @@ impl<S: Sink> Sink for Keying<S> {
     fn event(&mut self, event: &Event) -> Result<()> {
         self.radio.event(event)?;
         if *event == Event::Break {
-            let mut state = self.channel.state();
+            let mut state = self.channel.0.lock();
             (state.is_keyed, state.last_unkeyed) = (false, Some(Instant::now()));
         }
         Ok(())
     }
 
-    fn finish(&mut self) -> Result<()> {
-        self.radio.finish()
-    }
-
-    fn control(&mut self, command: &Command) -> Result<bool> {
-        self.radio.control(command)
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.radio.count(counters);
-    }
+    fecflow_blocks::forward!(self.radio: finish, control, count);
 }

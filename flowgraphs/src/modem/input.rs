@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use fecflow_blocks::mac::TransmitQueue;
-use fecflow_blocks::{Command, Complex32, Counters, Event, Source};
+use fecflow_blocks::{Complex32, Event, Source};
 
 use super::carrier::ChannelState;
 use super::pause::BurstEndDetector;
@@ -123,11 +123,5 @@ impl<S: Source<Item = Complex32>> Source for ModemInput<S> {
         Ok(Some(count))
     }
 
-    fn control(&mut self, command: &Command) -> Result<bool> {
-        self.source.control(command)
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.source.count(counters);
-    }
+    fecflow_blocks::forward!(self.source: control, count);
 }

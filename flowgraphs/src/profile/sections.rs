@@ -3,6 +3,8 @@
 use fecflow_blocks::modem::Modulation;
 use serde::{Deserialize, Serialize};
 
+use crate::is_default;
+
 /// `[modem]`: the waveform.
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
@@ -20,11 +22,6 @@ pub struct Modem {
     pub manchester: bool,
     /// Symbols per second, for a link that has one rate, such as a satellite's.
     pub baud: Option<f64>,
-}
-
-/// A key at its default is not written, so that an earlier release can read the profile.
-pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
 }
 
 impl Modem {

@@ -22,11 +22,16 @@
 
 mod course;
 mod lanes;
+mod level;
 mod snapshots;
 mod state;
 mod tap;
+#[cfg(test)]
+mod tests;
 mod timeline;
+mod waterfall;
 
 pub use self::course::{Lane, Reading, Slice};
-pub use self::state::State;
+pub use self::level::Level;
+pub use self::state::{Frame, State};
 pub use self::timeline::{Timeline, View};

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use fecflow_blocks::dsp::Welch;
 use fecflow_blocks::{Complex32, Symbols};
 
 use super::View;
@@ -39,8 +40,22 @@ impl Grid {
 #[derive(Clone)]
 pub(super) struct Spectrum {
     /// The power at each frequency, from the lowest up, over `scale`.
-    pub(super) powers: Vec<f32>,
-    pub(super) scale: f64,
+    powers: Vec<f32>,
+    scale: f64,
+}
+
+impl Spectrum {
+    /// Silence gives no spectrum, nor do too few samples.
+    pub(super) fn of(samples: &mut [Complex32], welch: &Welch, grid: Grid) -> Option<Self> {
+        let peak = samples.iter().map(Complex32::l1_norm).fold(0.0, f32::max);
+        (peak.is_normal() && samples.len() >= grid.bins()).then(|| {
+            samples.iter_mut().for_each(|x| *x /= peak);
+            Self {
+                powers: welch.spectrum(samples),
+                scale: f64::from(peak).powi(2),
+            }
+        })
+    }
 }
 
 #[derive(Clone, Default)]

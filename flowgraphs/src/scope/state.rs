@@ -1,14 +1,22 @@
 //! The latest of what a receiver has told.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use fecflow_blocks::burst::Verdict;
 use fecflow_blocks::{Complex32, Event, Stage};
 
+use super::Level;
+
 /// Enough symbols to show the shape of the noise around each point.
 const SYMBOLS: usize = 1000;
+const FRAMES: usize = 20;
+/// Of each frame: a few lines of text, and all of most packets.
+const KEPT_BYTES: usize = 256;
 
-/// A reception at one moment.
+/// A reception at one moment. The waterfall and the level need a
+/// [`waterfall_tap`](super::Timeline::waterfall_tap), and the frames a
+/// [`frame_tap`](super::Timeline::frame_tap).
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct State {
@@ -26,9 +34,54 @@ pub struct State {
     pub burst: Option<Verdict>,
     /// The latest 1000 symbols, ±1 when clean.
     pub symbols: VecDeque<Complex32>,
+    /// How many samples have come.
+    pub samples: u64,
+    /// The latest 300 rows of the waterfall, oldest first. Each holds the power in each of its
+    /// columns, in dB above that of a tone of amplitude 1.
+    pub rows: VecDeque<Arc<[i16]>>,
+    /// How many rows there have been, so that a display can tell which are new.
+    pub row_count: u64,
+    /// The time from one row to the next, for a signal that comes in real time.
+    pub row_seconds: f64,
+    /// The frequencies of the first and the last column.
+    pub band: [f64; 2],
+    /// The input's level, once there is a row.
+    pub level: Option<Level>,
+    /// The latest 20 frames, oldest first.
+    pub frames: VecDeque<Frame>,
+}
+
+/// A frame that passed its check.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Frame {
+    /// Its place among all frames, from 1.
+    pub number: u64,
+    /// The sample at which it starts.
+    pub sample: u64,
+    /// The length of its payload.
+    pub bytes: usize,
+    /// The first 256 bytes of its payload.
+    pub start: Vec<u8>,
+}
+
+pub(super) fn keep_latest<T: Clone>(kept: &mut VecDeque<T>, new: &[T], most: usize) {
+    let newest = &new[new.len().saturating_sub(most)..];
+    kept.drain(..(kept.len() + newest.len()).saturating_sub(most));
+    kept.extend(newest.iter().cloned());
 }
 
 impl State {
+    pub(super) fn add_frame(&mut self, frame: &fecflow_blocks::Frame) {
+        let frame = Frame {
+            number: self.frames.back().map_or(1, |last| last.number + 1),
+            sample: frame.info.span.start,
+            bytes: frame.len(),
+            start: frame.iter().take(KEPT_BYTES).copied().collect(),
+        };
+        keep_latest(&mut self.frames, &[frame], FRAMES);
+    }
+
     pub(super) fn note(&mut self, event: &Event) {
         match *event {
             Event::Estimate {
@@ -50,12 +103,7 @@ impl State {
             }
             Event::Frame { .. } => self.has_frame_lock = true,
             Event::Burst { verdict, .. } => self.burst = Some(verdict),
-            Event::Symbols(ref symbols) => {
-                let newest = &symbols.points[symbols.points.len().saturating_sub(SYMBOLS)..];
-                self.symbols
-                    .drain(..(self.symbols.len() + newest.len()).saturating_sub(SYMBOLS));
-                self.symbols.extend(newest);
-            }
+            Event::Symbols(ref symbols) => keep_latest(&mut self.symbols, &symbols.points, SYMBOLS),
             _ => {}
         }
         self.has_frame_lock &= self.has_carrier_lock;

@@ -1,51 +1,34 @@
-//! Takes the spectra of excerpts of a receiver's input.
+//! Cuts excerpts out of a receiver's input.
 
-use fecflow_blocks::dsp::{Welch, is_valid_sample};
+use fecflow_blocks::dsp::is_valid_sample;
 use fecflow_blocks::{Complex32, Result, Sink};
 
 use super::Timeline;
-use super::snapshots::{Grid, Spectrum};
+use super::snapshots::Grid;
 
-pub(super) struct SpectrumTap {
+/// Counts the samples for the timeline, and hands each excerpt to `take`, with the number of its
+/// last sample. The last one may be short. A sample that is not finite becomes 0.
+pub(super) struct ExcerptTap<F> {
     timeline: Timeline,
     grid: Grid,
-    welch: Welch,
+    take: F,
     excerpt: Vec<Complex32>,
     samples: u64,
 }
 
-impl SpectrumTap {
-    pub(super) fn new(timeline: Timeline, grid: Grid) -> Self {
+impl<F: FnMut(&mut [Complex32], u64)> ExcerptTap<F> {
+    pub(super) fn new(timeline: &Timeline, grid: Grid, take: F) -> Self {
         Self {
-            timeline,
+            timeline: timeline.clone(),
             grid,
-            welch: Welch::new(grid.bins()),
+            take,
             excerpt: Vec::new(),
             samples: 0,
         }
     }
-
-    /// Silence gives no spectrum, nor do too few samples.
-    fn end_excerpt(&mut self) {
-        let samples = &mut self.excerpt;
-        let peak = samples
-            .iter()
-            .fold(0.0, |peak: f32, x| peak.max(x.l1_norm()));
-        if peak.is_normal() && samples.len() >= self.grid.bins() {
-            samples.iter_mut().for_each(|x| *x /= peak);
-            let spectrum = Spectrum {
-                powers: self.welch.spectrum(samples),
-                scale: f64::from(peak).powi(2),
-            };
-            if let Some(snapshots) = &mut self.timeline.lock().snapshots {
-                snapshots.add_spectrum(self.samples - 1, spectrum);
-            }
-        }
-        samples.clear();
-    }
 }
 
-impl Sink for SpectrumTap {
+impl<F: FnMut(&mut [Complex32], u64) + Send + 'static> Sink for ExcerptTap<F> {
     type Item = Complex32;
 
     fn write(&mut self, mut items: &[Complex32]) -> Result<()> {
@@ -56,26 +39,21 @@ impl Sink for SpectrumTap {
             let (piece, rest) = items.split_at(items.len().min(left as usize));
             (self.samples, items) = (self.samples + piece.len() as u64, rest);
             if phase < length {
-                let sound = |x: &Complex32| {
-                    if is_valid_sample(x) {
-                        *x
-                    } else {
-                        Complex32::ZERO
-                    }
-                };
-                self.excerpt.extend(piece.iter().map(sound));
+                let valid = piece.iter().map(|x| Some(*x).filter(is_valid_sample));
+                self.excerpt.extend(valid.map(Option::unwrap_or_default));
             }
             if self.excerpt.len() as u64 == length {
-                self.end_excerpt();
+                self.finish()?;
             }
         }
-        let lanes = &mut self.timeline.lock().lanes;
+        let lanes = &mut self.timeline.0.lock().lanes;
         lanes.samples = lanes.samples.max(self.samples);
         Ok(())
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.end_excerpt();
+        (self.take)(&mut self.excerpt, self.samples.saturating_sub(1));
+        self.excerpt.clear();
         Ok(())
     }
 }

@@ -1,26 +1,29 @@
 //! The one listener that every display shares.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
+use fecflow_blocks::dsp::Welch;
+use fecflow_blocks::framing::FrameSink;
 use fecflow_blocks::{Complex32, Event, Notice, Sink};
+use parking_lot::Mutex;
 
 use super::lanes::Lanes;
-use super::snapshots::Snapshots;
-use super::tap::SpectrumTap;
+use super::snapshots::{Snapshots, Spectrum};
+use super::tap::ExcerptTap;
 use super::{Slice, State};
 use crate::detect::Detection;
 use crate::{Report, Waveform};
 
 /// All that the notices of a reception have told, in bounded memory. Its clones share one state.
 #[derive(Clone, Default)]
-pub struct Timeline(Arc<Mutex<Heard>>);
+pub struct Timeline(pub(super) Arc<Mutex<Heard>>);
 
 #[derive(Default)]
 pub(super) struct Heard {
     report: Report,
-    state: State,
+    pub(super) state: State,
     pub(super) lanes: Lanes,
-    pub(super) snapshots: Option<Snapshots>,
+    snapshots: Option<Snapshots>,
 }
 
 /// A reception so far, for a picture. Times and frequencies are in the units of its [`Waveform`].
@@ -51,14 +54,9 @@ pub struct View {
 }
 
 impl Timeline {
-    /// Several blocks' threads add to it, and it outlives a panic in any of them.
-    pub(super) fn lock(&self) -> MutexGuard<'_, Heard> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Enters a notice.
     pub fn note(&self, notice: &Notice) {
-        let heard = &mut *self.lock();
+        let heard = &mut *self.0.lock();
         if notice.event.downcast::<Detection>().is_some() && heard.report.detection.is_none() {
             // So far it has heard the search's candidates. The receiver now goes over the same samples.
             heard.lanes.forget_reception();
@@ -79,24 +77,44 @@ impl Timeline {
     /// They resolve a signal of up to `samples_per_symbol`.
     pub fn spectrum_tap(&self, samples_per_symbol: f64) -> impl Sink<Item = Complex32> + use<> {
         let snapshots = Snapshots::new(samples_per_symbol);
-        let tap = SpectrumTap::new(self.clone(), snapshots.grid);
-        self.lock().snapshots = Some(snapshots);
-        tap
+        let (grid, timeline) = (snapshots.grid, self.clone());
+        self.0.lock().snapshots = Some(snapshots);
+        let welch = Welch::new(grid.bins());
+        ExcerptTap::new(self, grid, move |samples, last| {
+            if let Some(spectrum) = Spectrum::of(samples, &welch, grid)
+                && let Some(snapshots) = &mut timeline.0.lock().snapshots
+            {
+                snapshots.add_spectrum(last, spectrum);
+            }
+        })
+    }
+
+    /// A sink for the receiver's output, which gives a [`State`] its frames.
+    pub fn frame_tap(&self) -> FrameSink {
+        let timeline = self.clone();
+        FrameSink::new(move |frame| {
+            timeline.0.lock().state.add_frame(frame);
+            Ok(())
+        })
     }
 
     /// The warnings, the losses and what a search has found. It has no counters.
     pub fn report(&self) -> Report {
-        self.lock().report.clone()
+        self.0.lock().report.clone()
     }
 
-    /// The latest locks, estimates and symbols.
+    /// The latest of everything. The receiver never waits for a display.
     pub fn state(&self) -> State {
-        self.lock().state.clone()
+        let heard = self.0.lock();
+        State {
+            samples: heard.lanes.samples,
+            ..heard.state.clone()
+        }
     }
 
     /// The whole reception.
     pub fn view(&self, waveform: &Waveform) -> View {
-        let (heard, mut view) = (self.lock(), View::default());
+        let (heard, mut view) = (self.0.lock(), View::default());
         heard.lanes.clone().show(waveform.rate, &mut view);
         if let Some(snapshots) = &heard.snapshots {
             snapshots.clone().show(waveform, &mut view);

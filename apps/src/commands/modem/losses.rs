@@ -110,7 +110,5 @@ impl Sink for BurstWatch {
         self.pass_on(Sink::finish)
     }
 
-    fn count(&self, counters: &mut Counters) {
-        self.sink.count(counters);
-    }
+    fecflow_blocks::forward!(self.sink: count);
 }

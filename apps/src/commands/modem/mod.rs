@@ -7,16 +7,15 @@ mod streams;
 use std::path::PathBuf;
 
 use clap::Args;
+use fecflow_blocks::Count;
 use fecflow_blocks::io::{Channel, SampleFormat, SignalInfo};
 use fecflow_blocks::mac::{ChannelAccess, TransmitQueue};
 use fecflow_blocks::runtime::Monitor;
-use fecflow_blocks::{Complex32, Count};
 use fecflow_flowgraphs::modem::{Medium, PacketModem};
 use fecflow_flowgraphs::{Profile, Receiver};
 
 use crate::args::{
-    BoxSink, Kiss, PayloadArgs, Place, ProfileArgs, RadioArgs, Signal, SignalArgs, Timing,
-    TxRadioArgs, profile_note,
+    Duplex, Kiss, PayloadArgs, Place, ProfileArgs, RadioArgs, SignalArgs, TxRadioArgs, profile_note,
 };
 use crate::outcome::{Failure, Outcome, tell, usage};
 use crate::progress::Goal;
@@ -75,15 +74,6 @@ pub(crate) struct Modem {
     tx_radio: TxRadioArgs,
 }
 
-/// Both directions, open.
-struct Ends {
-    input: Signal,
-    input_timing: Timing,
-    output: BoxSink<Complex32>,
-    output_timing: Timing,
-    medium: Medium,
-}
-
 impl Modem {
     pub(crate) fn run(self) -> Outcome {
         let (mut profile, name) = self.profile.load(Some(DEFAULT_PROFILE))?;
@@ -99,8 +89,8 @@ impl Modem {
             Medium::Radio => ChannelAccess::shared(),
             _ => ChannelAccess::default(),
         }));
-        let timing = ends.input_timing;
-        let modem = PacketModem::new(&profile, &ends.output_timing.waveform, &queue, ends.medium)?;
+        let timing = ends.rx_timing;
+        let modem = PacketModem::new(&profile, &ends.tx_timing.waveform, &queue, ends.medium)?;
         let receiver = Receiver::new(&profile, &timing.waveform)?;
         let subject = Subject {
             input: self.radio.device.as_deref().unwrap_or("a stream").into(),
@@ -117,18 +107,14 @@ impl Modem {
             page.show(subject, session.recorder(), &mut taps, &mut sinks);
         }
         let modem = modem.receive_rate(timing.waveform.rate).taps(taps);
-        let is_live = ends.input.is_live;
+        let is_live = ends.rx.is_live;
         let has_outputs = self.payload.has_outputs();
         let kiss = Kiss::serve(&self.kiss, Some(queue.clone()))?;
         sinks.push(kiss.into_sink(is_live, has_outputs));
-        let output = BurstWatch::new(ends.output, session.monitor(), has_outputs || !is_live);
+        let output = BurstWatch::new(ends.tx, session.monitor(), has_outputs || !is_live);
         let session = session.check(output.check(queue, self.rx.is_none()));
-        let graph = modem.into_graph(ends.input.source, receiver, sinks, output)?;
-        let goal = Goal::samples(
-            ends.input.info.samples.filter(|_| !is_live),
-            is_live,
-            timing,
-        );
+        let graph = modem.into_graph(ends.rx.source, receiver, sinks, output)?;
+        let goal = Goal::samples(ends.rx.info.samples.filter(|_| !is_live), is_live, timing);
         let report = session.run(graph, goal)?;
         summary::results(&report, Some(&timing));
         let total = |count| report.counters.total(count);
@@ -155,7 +141,7 @@ impl Modem {
         profile: &Profile,
         profile_note: Option<String>,
         monitor: &Monitor,
-    ) -> Outcome<Ends> {
+    ) -> Outcome<Duplex> {
         let format = self.signal.format;
         let timing_for = |mut info: SignalInfo| {
             info.real |= self.real || format.is_some_and(SampleFormat::is_real);
@@ -173,11 +159,12 @@ impl Modem {
         };
         let mut info = timing.describe();
         (info.profile, info.frequency) = (profile_note, self.radio.frequency);
-        Ok(Ends {
-            input,
-            input_timing: timing,
-            output: streams::create_output(tx, format, info, monitor)?,
-            output_timing: timing,
+        Ok(Duplex {
+            rx: input,
+            rx_timing: timing,
+            full_duplex: true,
+            tx: streams::create_output(tx, format, info, monitor)?,
+            tx_timing: timing,
             medium: match self.continuous {
                 true => Medium::ContinuousStream,
                 false => Medium::Stream,
@@ -185,7 +172,7 @@ impl Modem {
         })
     }
 
-    fn open_radios(&self, profile: &Profile) -> Outcome<Ends> {
+    fn open_radios(&self, profile: &Profile) -> Outcome<Duplex> {
         let Some(radios) = self
             .radio
             .open_both(&self.tx_radio, &self.signal, profile)?
@@ -198,12 +185,6 @@ impl Modem {
                  --full-duplex only keeps it from listening first",
             );
         }
-        Ok(Ends {
-            input: radios.rx,
-            input_timing: radios.rx_timing,
-            output: radios.tx,
-            output_timing: radios.tx_timing,
-            medium: Medium::Radio,
-        })
+        Ok(radios)
     }
 }

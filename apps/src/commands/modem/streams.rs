@@ -150,15 +150,5 @@ struct Endless(BoxSink<Complex32>);
 impl Sink for Endless {
     type Item = Complex32;
 
-    fn write(&mut self, items: &[Complex32]) -> Result<()> {
-        self.0.write(items)
-    }
-
-    fn event(&mut self, event: &Event) -> Result<()> {
-        self.0.event(event)
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.0.count(counters);
-    }
+    fecflow_blocks::forward!(self.0: write, event, count);
 }

@@ -6,7 +6,9 @@ mod tests;
 mod tracker;
 
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use self::reference::Reference;
 use self::tracker::Tracker;
@@ -112,7 +114,7 @@ impl ErrorCounter {
 
     /// The count as if the stream ended here, or an error if it has never been in alignment.
     pub fn result(&self) -> Result<BitErrors> {
-        let tracker = self.tracker().clone();
+        let tracker = self.0.lock().clone();
         let received = tracker.received();
         tracker.finish().ok_or_else(|| {
             Error::parameter(format!(
@@ -122,17 +124,13 @@ impl ErrorCounter {
             ))
         })
     }
-
-    fn tracker(&self) -> MutexGuard<'_, Tracker> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 impl Sink for ErrorCounter {
     type Item = u8;
 
     fn write(&mut self, bits: &[u8]) -> Result<()> {
-        self.tracker().take(bits);
+        self.0.lock().take(bits);
         Ok(())
     }
 

@@ -18,7 +18,7 @@ fn count(source: &RandomBits, received: &[u8]) -> Result<BitErrors> {
         for bits in received.chunks(chunk) {
             counter.write(bits).unwrap();
         }
-        assert!(counter.tracker().held_bits() < 70_000);
+        assert!(counter.0.lock().held_bits() < 70_000);
         counter.result()
     });
     assert_eq!(results[0].as_ref().ok(), results[1].as_ref().ok());

@@ -11,8 +11,8 @@ mod stream;
 mod tests;
 
 use super::Code;
-use super::feeder::{Engine, Feeder, Form};
-use crate::{Counters, Kernel, Output, Result};
+use super::feeder::{Feeder, Form};
+use crate::{Kernel, Output, Result};
 use patterns::Patterns;
 use stream::Guarding;
 
@@ -115,15 +115,5 @@ impl Kernel for GuardedDecoder {
         self.given = 0;
     }
 
-    fn delay(&self) -> usize {
-        self.feeder.delay()
-    }
-
-    fn ratio(&self) -> Option<(usize, usize)> {
-        Some(self.feeder.engine.ratio())
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.feeder.engine.count(counters);
-    }
+    crate::forward!(self.feeder: delay, ratio, count);
 }

@@ -18,6 +18,7 @@ use super::limit::check_size;
 use crate::csoc::Code;
 use crate::csoc::feeder::Form;
 use crate::csoc::threshold::decoded_length;
+use crate::decoding::gather::Gatherer;
 use crate::decoding::rows::Rows;
 use crate::decoding::soft_input::{SoftInput, soft_decoder};
 use crate::{Count, Counters, Kernel, Output, Result, Symbol};
@@ -75,7 +76,7 @@ struct Core {
     checks: Vec<Vec<(usize, usize)>>,
     /// For each information branch, the places of its checks' syndromes and weights.
     voters: Vec<Vec<(usize, usize)>>,
-    partial: Vec<i8>,
+    miniblocks: Gatherer<i8>,
     /// The miniblocks taken.
     time: i64,
     corrected_bits: u64,
@@ -103,7 +104,7 @@ impl Core {
             rows: Rows::new(rows, m, BATCH),
             checks,
             voters,
-            partial: Vec::with_capacity(n),
+            miniblocks: Gatherer::new(n),
             time: 0,
             corrected_bits: 0,
         };
@@ -178,28 +179,15 @@ impl Kernel for Core {
     type In = i8;
     type Out = u8;
 
-    fn process(&mut self, mut input: &[i8], output: &mut Output<u8>) {
-        let n = self.code.symbols();
-        let mut partial = std::mem::take(&mut self.partial);
-        if !partial.is_empty() {
-            let head;
-            (head, input) = input.split_at(input.len().min(n - partial.len()));
-            partial.extend_from_slice(head);
-            if partial.len() == n {
-                self.batch(&partial, output);
-                partial.clear();
-            }
-        }
-        let (whole, rest) = input.split_at(input.len() - input.len() % n);
-        for symbols in whole.chunks(BATCH * n) {
-            self.batch(symbols, output);
-        }
-        partial.extend_from_slice(rest);
-        self.partial = partial;
+    fn process(&mut self, input: &[i8], output: &mut Output<u8>) {
+        let mut miniblocks = std::mem::take(&mut self.miniblocks);
+        miniblocks.feed_batches(input, BATCH, |symbols| self.batch(symbols, output));
+        self.miniblocks = miniblocks;
     }
 
     fn flush(&mut self, output: &mut Output<u8>) {
-        let symbols = self.time as u64 * self.code.symbols() as u64 + self.partial.len() as u64;
+        let symbols =
+            self.time as u64 * self.code.symbols() as u64 + self.miniblocks.held.len() as u64;
         decoded_length(&self.code, symbols, Form::Bits, output);
         self.reset();
     }
@@ -210,7 +198,7 @@ impl Kernel for Core {
         for branch in 0..self.code.information_bits() {
             self.rows.span(branch, -(m as i64), m).fill(0);
         }
-        self.partial.clear();
+        self.miniblocks.clear();
         self.time = 0;
     }
 

@@ -17,6 +17,7 @@ use crate::csoc::feeder::Form;
 use crate::csoc::threshold::decoded_length;
 use crate::decoding::CORRECTION_CELL;
 use crate::decoding::gain::{Meter, WIDTH};
+use crate::decoding::gather::Gatherer;
 use crate::decoding::rows::Rows;
 use crate::decoding::soft_input::{SoftInput, soft_decoder};
 use crate::{Count, Counters, Error, Kernel, Output, Result, Symbol};
@@ -102,7 +103,7 @@ struct Core {
     /// Starts in `messages` that are not in use. The last one freed is still in the cache.
     free: Vec<usize>,
     spare: Vec<Line>,
-    partial: Vec<i8>,
+    steps: Gatherer<i8>,
     /// The miniblocks taken.
     time: i64,
     corrected_bits: u64,
@@ -142,7 +143,7 @@ impl Core {
             free: (0..slots / LANES).rev().map(|slot| slot * weight).collect(),
             waiting: vec![VecDeque::new(); iterations - 1],
             spare: vec![Line([0; LANES]); weight],
-            partial: Vec::with_capacity(STEP * n),
+            steps: Gatherer::new(STEP * n),
             time: 0,
             corrected_bits: 0,
             failures: Failures::default(),
@@ -295,36 +296,22 @@ impl Kernel for Core {
     type In = i8;
     type Out = u8;
 
-    fn process(&mut self, mut input: &[i8], output: &mut Output<u8>) {
-        let size = STEP * self.code.symbols();
-        let mut partial = std::mem::take(&mut self.partial);
-        if !partial.is_empty() {
-            let head;
-            (head, input) = input.split_at(input.len().min(size - partial.len()));
-            partial.extend_from_slice(head);
-            if partial.len() == size {
-                self.step(&partial, output);
-                partial.clear();
-            }
-        }
-        let mut steps = input.chunks_exact(size);
-        for symbols in &mut steps {
-            self.step(symbols, output);
-        }
-        partial.extend_from_slice(steps.remainder());
-        self.partial = partial;
+    fn process(&mut self, input: &[i8], output: &mut Output<u8>) {
+        let mut steps = std::mem::take(&mut self.steps);
+        steps.feed(input, |symbols| self.step(symbols, output));
+        self.steps = steps;
     }
 
     fn flush(&mut self, output: &mut Output<u8>) {
         let (n, m) = (self.code.symbols(), self.code.memory());
-        let symbols = self.time as u64 * n as u64 + self.partial.len() as u64;
+        let symbols = self.time as u64 * n as u64 + self.steps.held.len() as u64;
         if decoded_length(&self.code, symbols, Form::Bits, output) > 0 {
-            let mut last = std::mem::take(&mut self.partial);
+            let mut last = std::mem::take(&mut self.steps.held);
             let end = self.time + (last.len() / n) as i64;
             last.truncate(last.len() / n * n);
             last.resize(STEP * n, 0);
             dispatch!(self.level, simd => self.take(simd, &last));
-            self.partial = last;
+            self.steps.held = last;
             if !ends::pin_tail(&self.code, &mut self.rows, end) {
                 self.failures.judged.end = end - self.memory;
             }
@@ -340,7 +327,7 @@ impl Kernel for Core {
         self.rows.rewind();
         let waiting = self.waiting.iter_mut().flat_map(|pass| pass.drain(..));
         self.free.extend(waiting.map(|(_, messages)| messages));
-        self.partial.clear();
+        self.steps.clear();
         self.failures.forget_block();
         (self.meter, self.time) = (Meter::default(), 0);
     }

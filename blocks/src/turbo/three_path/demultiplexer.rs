@@ -51,7 +51,6 @@ impl Demultiplexer {
             splitter: Splitter {
                 code: code.clone(),
                 blocks: Gatherer::new(code.symbols()),
-                held: 0,
                 streams: Streams::new(code),
                 output_queues: Default::default(),
             },
@@ -64,7 +63,6 @@ impl Demultiplexer {
 struct Splitter {
     code: Code,
     blocks: Gatherer<u8>,
-    held: usize,
     streams: Streams,
     output_queues: [OutputQueue<i8>; 3],
 }
@@ -73,7 +71,6 @@ impl Splitter {
     fn take(&mut self, segment: Segment<u8>) {
         match segment {
             Segment::Items(items) => {
-                self.held = (self.held + items.len()) % self.code.symbols();
                 let (streams, output_queues) = (&mut self.streams, &mut self.output_queues);
                 let split = |block: &[u8]| deal(block, block.len(), streams, output_queues);
                 self.blocks.feed(items, split);
@@ -82,7 +79,7 @@ impl Splitter {
                 if Event::from_tag(tag) == Some(&Event::Break) {
                     self.flush();
                 }
-                let scaled = self.held as u64 * self.code.information_bits() as u64;
+                let scaled = self.blocks.held.len() as u64 * self.code.information_bits() as u64;
                 self.output_queues[0].tag((scaled / self.code.symbols() as u64) as usize, tag);
             }
         }
@@ -92,7 +89,6 @@ impl Splitter {
         let split =
             |block: &[u8], came| deal(block, came, &mut self.streams, &mut self.output_queues);
         self.blocks.finish(0, split);
-        self.held = 0;
     }
 }
 

@@ -24,27 +24,14 @@ pub use demultiplexer::Demultiplexer;
 pub use vote::MajorityVote;
 
 use self::output_queue::buffer_items;
+use crate::modem::Slicer;
 use crate::runtime::{IntoBlock, KernelBlock};
 use crate::turbo::Code;
-use crate::{Kernel, Output};
 
 /// Holds the bits of a fast path until the vote has those of the slowest, two blocks later at
 /// most. It adds no bits and drops none: the vote lines the paths up by counting.
 pub fn delay_line(code: &Code) -> KernelBlock<u8, u8> {
-    Unchanged.into_block().buffer_bytes(buffer_items(code))
-}
-
-struct Unchanged;
-
-impl Kernel for Unchanged {
-    type In = u8;
-    type Out = u8;
-
-    fn process(&mut self, input: &[u8], output: &mut Output<u8>) {
-        output.items.extend_from_slice(input);
-    }
-
-    fn ratio(&self) -> Option<(usize, usize)> {
-        Some((1, 1))
-    }
+    Slicer::<u8>::new()
+        .into_block()
+        .buffer_bytes(buffer_items(code))
 }

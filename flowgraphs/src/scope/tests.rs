@@ -1,22 +1,23 @@
 use std::f64::consts::TAU;
 
-use fecflow_blocks::Event;
 use fecflow_blocks::io::SampleFormat;
+use fecflow_blocks::{Complex32, Event, Sink};
 
 use super::*;
+use crate::Waveform;
 
 fn tone(amplitude: f32, cycles: f64, count: usize) -> Vec<Complex32> {
     let sample = |n| amplitude * Complex32::cis((TAU * (cycles * n as f64).fract()) as f32);
     (0..count).map(sample).collect()
 }
 
-fn seen(waveform: &Waveform, samples: &[Complex32]) -> Snapshot {
-    let live = Live::new(waveform);
-    let mut tap = live.sample_tap();
+fn seen(waveform: &Waveform, samples: &[Complex32]) -> State {
+    let timeline = Timeline::default();
+    let mut tap = timeline.waterfall_tap(waveform);
     samples
         .chunks(777)
         .for_each(|part| tap.write(part).unwrap());
-    live.snapshot()
+    timeline.state()
 }
 
 #[test]
@@ -65,13 +66,13 @@ fn a_long_or_broken_input_keeps_the_snapshot_small_and_finite() {
     assert_eq!(snapshot.rows.len(), 300);
     assert_eq!(snapshot.level.unwrap().rms_db, -200.0);
 
-    let live = Live::new(&Waveform::new(4.0, 1.0));
-    let mut tap = live.frame_tap();
+    let timeline = Timeline::default();
+    let mut tap = timeline.frame_tap();
     for byte in 1..=50 {
         tap.event(&Event::frame(1000)).unwrap();
         (0..10).for_each(|_| tap.write(&[byte; 100]).unwrap());
     }
-    let frames = live.snapshot().frames;
+    let frames = timeline.state().frames;
     assert_eq!((frames.len(), frames[19].number), (20, 50));
     assert_eq!(frames[19].start, [50; 256]);
 }

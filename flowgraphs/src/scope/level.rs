@@ -2,8 +2,6 @@
 
 use fecflow_blocks::Complex32;
 
-use super::snapshot::Level;
-
 /// The largest values of 8-bit samples, 127/128 and 127.5/128, are above this, and no others.
 const FULL_SCALE: f32 = 0.99;
 /// The share of samples at full scale that counts as clipping. A click of static has fewer.
@@ -12,6 +10,18 @@ const CLIPPED_SHARE: f32 = 1e-3;
 const HOLD: u32 = 20;
 /// What silence reads as.
 pub(super) const FLOOR_DB: f32 = -200.0;
+
+/// The level of the samples over one row of the waterfall. Full scale is 1 in I or in Q.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Level {
+    /// The mean power, in dB above full scale.
+    pub rms_db: f32,
+    /// The largest I or Q, in dB above full scale.
+    pub peak_db: f32,
+    /// Whether samples have piled up at full scale in one of the last 20 rows.
+    pub is_clipping: bool,
+}
 
 pub(super) fn decibels(power: f32) -> f32 {
     (10.0 * power.log10()).max(FLOOR_DB)
