@@ -77,7 +77,7 @@ impl Tracer {
         if !output.is_traced {
             return self.end_call();
         }
-        let in_input = |place: f64| self.upstream.places.place_of(place);
+        let mut in_input = self.upstream.places.cursor();
         for notice in &mut output.notices[notices..] {
             self.trace_back(&mut notice.event);
             let place = match notice.unplaced.take() {
@@ -89,21 +89,28 @@ impl Tracer {
         let trail = &mut output.trail;
         let upstream = &self.upstream.places;
         (self.own).compose(upstream, first..self.given, start as u64, &mut trail.places);
-        trail.append_readings(&self.unsent, &PlaceMap::default());
-        let mut corrections = self.reported.corrections.take();
-        let own_place = |index: u64| self.own.place_of(index as f64);
-        let counted = output.corrections.drain(..);
-        corrections.extend(counted.map(|(at, bits)| (own_place(index_of(at)), bits.into())));
+        trail.take_readings(&mut self.unsent);
+        let mut corrections = Vec::from_iter(self.reported.corrections.0.drain(..));
+        // A decoder may count lane by lane, and a place more than once.
+        output.corrections.sort_by_key(|(at, _)| *at);
+        let mut own_place = self.own.cursor();
+        for same in output.corrections.chunk_by(|a, b| a.0 == b.0) {
+            let bits = same.iter().map(|(_, bits)| u64::from(*bits)).sum();
+            corrections.push((own_place(index_of(same[0].0) as f64), bits));
+        }
+        output.corrections.clear();
         self.has_corrected |= !corrections.is_empty();
         if self.has_corrected {
             // Where a stretch comes again, a count of zero replaces what was corrected in it.
-            let replays = upstream.steps_back(own_place(first)..own_place(self.given));
+            let replays =
+                upstream.steps_back(own_place(first as f64)..own_place(self.given as f64));
             corrections.extend(replays.map(|place| (place, 0)));
         }
         corrections.sort_by(|a, b| a.0.total_cmp(&b.0));
         for (place, bits) in corrections {
             trail.corrections.push(in_input(place), bits);
         }
+        drop((in_input, own_place));
         trail.append_readings(&self.reported, upstream);
         self.end_call();
     }

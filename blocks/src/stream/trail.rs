@@ -12,6 +12,7 @@ use crate::modem::carrier::moments::{Moments, esn0_db};
 const MOST_KNOTS: usize = 1 << 12;
 /// The readings of the last 250,000 symbols or more are kept apart. Older ones are merged.
 const MOST_READINGS: usize = 1 << 14;
+const QUARTER: usize = MOST_READINGS / 4;
 /// Two places this close, in items, differ only by rounding.
 const ROUNDING: f64 = 1e-3;
 
@@ -70,6 +71,20 @@ impl PlaceMap {
 
     pub(super) fn place_of(&self, index: f64) -> f64 {
         self.knot_at(index).place_of(index)
+    }
+
+    /// [`place_of`](Self::place_of) for many indices. It searches only when one leaves the stretch
+    /// of the one before.
+    pub(super) fn cursor(&self) -> impl FnMut(f64) -> f64 {
+        let (mut knot, mut stretch) = (Knot::IDENTITY, 0.0..0.0);
+        move |index| {
+            if !stretch.contains(&index) {
+                let next = self.0.get(self.after(index));
+                knot = self.knot_at(index);
+                stretch = knot.index as f64..next.map_or(f64::INFINITY, |it| it.index as f64);
+            }
+            knot.place_of(index)
+        }
     }
 
     /// Those of `indices` whose place lies before that of the item before them.
@@ -139,7 +154,7 @@ impl AddAssign for SignalReading {
 
 /// Readings that add up, in the order of their places.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Readings<T>(VecDeque<(f64, T)>);
+pub(super) struct Readings<T>(pub(super) VecDeque<(f64, T)>);
 
 impl<T> Default for Readings<T> {
     fn default() -> Self {
@@ -149,20 +164,22 @@ impl<T> Default for Readings<T> {
 
 impl<T: Copy + AddAssign> Readings<T> {
     /// A synchronizer may give a stretch twice, so a reading replaces those at later places.
+    #[inline]
     pub(super) fn push(&mut self, place: f64, reading: T) {
-        while self.0.pop_back_if(|it| it.0 > place).is_some() {}
-        if self.0.len() == MOST_READINGS {
-            self.merge_older_half();
-        }
+        self.make_room(place, 1);
         self.0.push_back((place, reading));
     }
 
-    pub(super) fn take(&mut self) -> Vec<(f64, T)> {
-        self.0.drain(..).collect()
+    #[inline]
+    fn make_room(&mut self, place: f64, count: usize) {
+        while self.0.pop_back_if(|it| it.0 > place).is_some() {}
+        while self.0.len() + count > MOST_READINGS {
+            self.merge_older_half();
+        }
     }
 
+    #[cold]
     fn merge_older_half(&mut self) {
-        const QUARTER: usize = MOST_READINGS / 4;
         for pair in (0..QUARTER).rev() {
             let ((place, mut sum), (next_place, next)) = (self.0[2 * pair], self.0[2 * pair + 1]);
             sum += next;
@@ -172,13 +189,17 @@ impl<T: Copy + AddAssign> Readings<T> {
     }
 
     fn extend(&mut self, other: &Self, map: &PlaceMap) {
-        let follows = |(first, _): &(f64, T)| self.0.back().is_none_or(|last| last.0 <= *first);
-        let fits = self.0.len() + other.0.len() <= MOST_READINGS;
-        if map.is_empty() && fits && other.0.front().is_some_and(follows) {
-            return self.0.extend(&other.0);
-        }
-        for (place, reading) in &other.0 {
-            self.push(map.place_of(*place), *reading);
+        if map.is_empty() {
+            let (front, back) = other.0.as_slices();
+            for part in front.chunks(QUARTER).chain(back.chunks(QUARTER)) {
+                self.make_room(part[0].0, part.len());
+                self.0.extend(part);
+            }
+        } else {
+            let mut place_of = map.cursor();
+            for (place, reading) in &other.0 {
+                self.push(place_of(*place), *reading);
+            }
         }
     }
 
@@ -223,6 +244,14 @@ impl Trail {
         self.corrections.extend(&later.corrections, map);
         self.is_reported |= later.is_reported;
         self.is_reception |= later.is_reception;
+    }
+
+    /// Like [`append_readings`](Self::append_readings), with no copy if there are none here yet.
+    pub(super) fn take_readings(&mut self, later: &mut Self) {
+        if self.signal.0.is_empty() {
+            std::mem::swap(&mut self.signal, &mut later.signal);
+        }
+        self.append_readings(later, &PlaceMap::default());
     }
 
     /// The knots, each with its index in the [`Output`](super::Output) that holds this trail.

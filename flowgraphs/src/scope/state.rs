@@ -14,7 +14,7 @@ const FRAMES: usize = 20;
 /// Of each frame: a few lines of text, and all of most packets.
 const KEPT_BYTES: usize = 256;
 
-/// A reception at one moment. The waterfall and the level need a
+/// A reception at one moment. The waterfall, the level and the symbols need a
 /// [`waterfall_tap`](super::Timeline::waterfall_tap), and the frames a
 /// [`frame_tap`](super::Timeline::frame_tap).
 #[derive(Clone, Debug, Default)]
@@ -103,7 +103,9 @@ impl State {
             }
             Event::Frame { .. } => self.has_frame_lock = true,
             Event::Burst { verdict, .. } => self.burst = Some(verdict),
-            Event::Symbols(ref symbols) => keep_latest(&mut self.symbols, &symbols.points, SYMBOLS),
+            Event::Symbols(ref symbols) if self.row_seconds > 0.0 => {
+                keep_latest(&mut self.symbols, &symbols.points, SYMBOLS)
+            }
             _ => {}
         }
         self.has_frame_lock &= self.has_carrier_lock;

@@ -44,7 +44,7 @@ fn columns(waveform: &Waveform) -> (usize, Range<usize>) {
 
 impl Timeline {
     /// A sink for the input of a receiver of `waveform`, which gives a [`State`](super::State) its
-    /// level, and a waterfall of the band that the receiver searches.
+    /// level, its symbols, and a waterfall of the band that the receiver searches.
     ///
     /// ```
     /// use fecflow_blocks::{Complex32, Sink};
