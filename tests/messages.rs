@@ -116,12 +116,7 @@ fn with_every_framing_a_lone_packet_arrives_whole_while_the_input_stays_open() -
             sender.send_blocking(&packet[..]).unwrap();
             next(&frames).is_none_or(|frame| frame.bytes != *packet)
         };
-        let mut sent = packets(&profile)?;
-        if profile.framing.name() == "ccsds" {
-            // Its deframer holds a constant frame until a later one proves the layout.
-            (sent.iter_mut()).for_each(|packet| packet[..4].copy_from_slice(b"head"));
-        }
-        let lost = sent.iter().position(is_lost);
+        let lost = packets(&profile)?.iter().position(is_lost);
         drop(sender);
         let late = rest(&frames).len();
         run.join().unwrap()?;

@@ -301,6 +301,37 @@ fn endless_zeros_come_in_a_given_layout_and_are_counted_in_an_open_one() {
 }
 
 #[test]
+fn in_a_proven_layout_a_lone_periodic_frame_comes_at_once() {
+    for seed in 0..40 {
+        let format = random_layout(&mut rng(seed));
+        let sent = frames(&format, &[Fill(0), Zeros, Constant, Period(3), Zeros]);
+        let (mut deframer, mut output) = (CcsdsDeframer::new(&format), Output::default());
+        for count in 1..=sent.len() {
+            let bits = burst(&format, &sent[count - 1..count]);
+            // A decoder may hold back nearly all of the filler.
+            let (now, later) = bits.split_at(bits.len() - 8 * (TRAIL_BYTES - 5));
+            deframer.process(now, &mut output);
+            assert!(frames_in(&output) == sent[..count], "{count} in {format:?}");
+            deframer.process(&[later, &random_bits(300, seed)].concat(), &mut output);
+        }
+    }
+}
+
+#[test]
+fn the_start_of_a_longer_frame_does_not_pass_for_the_end_of_a_burst() {
+    let (format, longer) = (layout(255, 32, 1), layout(255, 32, 4));
+    let sent = frames(&format, &[Fill(0)]);
+    for content in [Constant, Period(3), Fill(0), Fill(0x55), Zeros] {
+        let other = burst(&longer, &frames(&longer, &[content]));
+        let bits = [burst(&format, &sent), other].concat();
+        let deframer = CcsdsDeframer::new(&format).patient(content == Zeros);
+        assert!(receive(deframer, &bits).0 == sent, "{content:?}");
+        let is_sent = |frame: &Vec<u8>| frame.len() == longer.frame_bytes || *frame == sent[0];
+        assert!(receive(open(), &bits).0.iter().all(is_sent), "{content:?}");
+    }
+}
+
+#[test]
 fn among_failures_eight_scattered_wrong_bytes_are_taken_for_a_miscorrection() {
     let format = layout(255, 16, 1);
     let sent = frames(&format, &[Random; 2]);

@@ -6,7 +6,7 @@
 
 use super::codeblock::Coder;
 use super::content::{self, crosses_marker, may_be_miscorrected};
-use super::format::CcsdsFormat;
+use super::format::{CcsdsFormat, scrambler};
 use super::history::{BitHistory, FIRST_PLACE};
 use super::layout_finder::LONG_BYTES;
 use super::layouts::TELLING_ZEROS;
@@ -19,6 +19,9 @@ const FLYWHEEL_FRAMES: u64 = 4;
 pub(super) const SLACK_BITS: usize = 64;
 /// The frames after a failed one in which a codeword is likely to be beyond repair.
 const WARY_FRAMES: u8 = 16;
+/// Codeblocks of one length differ in 17 bytes or more, whatever their layouts. So with this many
+/// corrections, no other is as near.
+const FEW_CORRECTIONS: usize = 8;
 
 /// The markers' evidence for a frame at some place, in one polarity.
 #[derive(Clone, Copy)]
@@ -293,6 +296,31 @@ impl Synchronizer {
         let overrun = content::overrun(&self.format, &self.repaired, &received);
         let is_endless = self.repaired.len() + overrun == LONG_BYTES;
         self.is_faultless(candidate) && (is_endless || is_proven || self.follows(candidate))
+    }
+
+    /// Whether a periodic codeblock ends a burst, as far as the bytes in the next marker's place show.
+    ///
+    /// The filler after a burst continues scrambled zeros of full length, as a longer frame would.
+    /// These count only if they need no correction, the layout `is_fixed`, and no frame has failed
+    /// lately.
+    pub(super) fn ends_burst(
+        &self,
+        history: &BitHistory,
+        candidate: Candidate,
+        is_fixed: bool,
+    ) -> bool {
+        let (end, width) = (self.repaired.len(), self.format.marker.bits() / 8);
+        let received = history.read(candidate.place, candidate.polarity, end + width);
+        if received.len() < end + width || self.needed_flywheel(candidate) {
+            return false;
+        }
+        let overrun = content::overrun(&self.format, &self.repaired, &received);
+        let has_filler = received[end..].iter().copied().eq(scrambler().take(width));
+        let has_end = received[end - 1] == self.repaired[end - 1];
+        match overrun == width {
+            true => has_filler && is_fixed && self.corrected == 0 && self.position.wary == 0,
+            false => (has_filler || overrun == 0 && has_end) && self.corrected <= FEW_CORRECTIONS,
+        }
     }
 
     /// Whether the codeblock passes one row shorter too, and no marker rules that out.

@@ -67,8 +67,10 @@ impl CcsdsDeframer {
             return self.refuse_for_scrambler(candidate);
         }
         // Corrections may have wiped out the header of a fill frame of another layout.
-        let is_confirmed =
-            is_enclosed && (self.sync.corrected == 0 || self.sync.follows(candidate));
+        let is_confirmed = match is_enclosed {
+            true => self.sync.corrected == 0 || self.sync.follows(candidate),
+            false => is_periodic && self.ends_live_burst(candidate),
+        };
         let is_sure = self.is_settled() && (!is_vague || is_confirmed);
         match self.held {
             _ if is_released => self.give(candidate, output),
@@ -76,6 +78,13 @@ impl CcsdsDeframer {
             None if is_sure => self.give(candidate, output),
             _ => self.hold(candidate, is_periodic),
         }
+    }
+
+    /// Whether a periodic codeblock is the last of a burst, after which a stream may bring no more
+    /// bits for a long time.
+    fn ends_live_burst(&self, candidate: Candidate) -> bool {
+        let is_layout_fixed = !self.selector.allowed.is_open();
+        !self.is_patient && (self.sync).ends_burst(&self.history, candidate, is_layout_fixed)
     }
 
     /// Whether a codeblock that is not periodic shows its own start and length.

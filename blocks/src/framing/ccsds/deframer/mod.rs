@@ -58,7 +58,9 @@ struct Totals {
 /// Passing the code does not prove the layout: a word near zeros, a constant or a short period
 /// passes in many. Such frames are held back until another proves the layout, and dropped if one
 /// proves a different layout. If neither comes within 64 frames, or before a break, they are given
-/// where the next marker or the end of their pattern confirms their length.
+/// where the next marker or the end of their pattern confirms their length. Once the layout is
+/// proven, the last frame of a burst does not wait either, unless the deframer is
+/// [patient](Self::patient).
 ///
 /// If the format is [unchecked](super::CcsdsFormatBuilder::unchecked), a frame is given after a
 /// marker with at most one wrong bit in 32, or after a worse one if a neighbouring frame confirms it.
