@@ -107,8 +107,7 @@ fn packets(profile: &Profile) -> Result<Vec<Vec<u8>>> {
 #[test]
 fn with_every_framing_a_lone_packet_arrives_whole_while_the_input_stays_open() -> Result<()> {
     let mut faults = Vec::new();
-    // The receivers of the turbo profiles miss a burst now and then, even in little noise.
-    for name in Profile::names().filter(|name| !name.starts_with("turbo")) {
+    for name in Profile::names() {
         let profile = Profile::named(name)?;
         let (sender, frames, graph) = link(&profile)?;
         let run = start(&Monitor::new(), graph);

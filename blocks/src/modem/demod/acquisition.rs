@@ -11,6 +11,7 @@ use std::ops::Range;
 use super::bands::{Band, Bands};
 use super::carrier_search::{CarrierSearch, Hypothesis, SHORTEST_WINDOW, SearchWindow};
 use super::chain::{ReceiveChain, Segment};
+use super::gaps::Gaps;
 use super::hysteresis::Hysteresis;
 use super::schedule::{Schedule, ScheduledSearch, WINDOW_SIZES, WindowSize};
 use super::setup::{Region, Setup};
@@ -52,6 +53,7 @@ pub(super) struct Acquisition {
     pub(super) bands: Bands,
     pub(super) buffer: SymbolBuffer,
     pub(super) schedule: Schedule,
+    gaps: Gaps,
     search: CarrierSearch,
     chain: ReceiveChain,
     fresh: Vec<Segment>,
@@ -73,6 +75,7 @@ impl Acquisition {
             region,
             buffer: SymbolBuffer::new(setup.modulation),
             schedule: Schedule::default(),
+            gaps: Gaps::default(),
             chain: ReceiveChain::new(setup, &search.tuner, hypothesis, TrainedTaps::default()),
             search,
             bands,
@@ -82,6 +85,11 @@ impl Acquisition {
 
     fn band(&self) -> &Band {
         self.bands.get(self.chain.hypothesis.band)
+    }
+
+    fn start_of(&self, chain: &ReceiveChain) -> f64 {
+        let Hypothesis { band, start, .. } = chain.hypothesis;
+        self.bands.get(band).time_of(start)
     }
 
     /// Processes the new samples of the bands, and fills the symbol buffer.
@@ -95,9 +103,7 @@ impl Acquisition {
             }
             self.buffer.push(segment);
         }
-        if let Some(trained) = self.chain.train() {
-            self.replay(trained);
-        } else if self.chain.has_lost_signal() && !is_last {
+        if self.chain.has_lost_signal() && !is_last {
             self.free_run();
         }
         if self.schedule.is_locked() && self.is_leaving() {
@@ -114,12 +120,30 @@ impl Acquisition {
                 .for_each(|segment| self.schedule.note(segment));
         }
         while let Some(due) = self.schedule.next_window(now, is_last) {
-            self.search_bands(&due, is_last);
+            self.search_after_gaps(due.times.end, is_last);
+            self.search_bands(&self.gaps.confine(due), is_last);
+        }
+        self.search_after_gaps(now, is_last);
+        // Not before the searches, or the taps would learn a new burst's timing as an echo.
+        if let Some(trained) = self.chain.train() {
+            self.replay(trained);
         }
         if is_last {
             self.pending()
                 .into_iter()
                 .for_each(|segment| self.buffer.push(segment));
+        }
+    }
+
+    /// Searches each burst that the chain has run into by the time `until`.
+    fn search_after_gaps(&mut self, until: f64, ended: bool) {
+        let (now, mut searched) = (self.bands.now(), f64::NEG_INFINITY);
+        while let Some(due) = self.gaps.next_window(self.buffer.segments(), until, now) {
+            // A switch has the new chain's gaps checked, and this one may be among them again.
+            if due.times.start > searched {
+                searched = due.times.start + SHORTEST_WINDOW;
+                self.search_bands(&due, ended);
+            }
         }
     }
 
@@ -192,13 +216,8 @@ impl Acquisition {
             .into_iter()
             .filter_map(|hypothesis| self.test_hypothesis(hypothesis, None, &pending));
         // Hypotheses come in order of likelihood, so the first wins a tie.
-        let best = candidates.reduce(|best, other| {
-            if other.splice.gain > best.splice.gain {
-                other
-            } else {
-                best
-            }
-        });
+        let rank = |it: &CandidateChain| (it.splice.is_in_gap, it.splice.gain);
+        let best = candidates.reduce(|best, it| if rank(&it) > rank(&best) { it } else { best });
         if let Some(candidate) = best.and_then(|best| self.with_same_rails(best, &pending)) {
             self.switch_to(candidate, pending);
         }
@@ -353,11 +372,15 @@ impl Acquisition {
         }
         let ready = segments.len();
         chain.clone().finish(band, &mut segments);
+        let band_offset = band.centre - self.band().centre;
+        let later = self.start_of(&chain) - self.start_of(&self.chain);
         let hysteresis = match self.is_leaving() && band.id != self.chain.hypothesis.band {
             true => Hysteresis::LEAVING,
-            false => Hysteresis::between(&self.chain, &chain, band.centre - self.band().centre),
+            false => Hysteresis::between(&self.chain, &chain, band_offset),
         };
-        let splice = self.buffer.best_splice(pending, &segments, hysteresis)?;
+        let splice = Hysteresis::in_gap(&self.chain, &chain, band_offset, later)
+            .and_then(|margin| self.buffer.splice_in_gap(pending, &segments, margin))
+            .or_else(|| self.buffer.best_splice(pending, &segments, hysteresis))?;
         Some(CandidateChain {
             chain,
             segments,
@@ -373,11 +396,16 @@ impl Acquisition {
             ready,
             splice,
         } = candidate;
+        self.gaps
+            .note_switch(self.start_of(&chain), splice.time, splice.is_in_gap);
         self.buffer.splice(pending, splice.time, &segments);
         segments
             .drain(..ready)
             .for_each(|segment| self.buffer.push(segment));
         self.schedule.resume(self.buffer.segments().iter());
-        self.chain = chain;
+        let former = std::mem::replace(&mut self.chain, chain);
+        if splice.is_in_gap {
+            self.chain.inherit_hysteresis(&former);
+        }
     }
 }

@@ -30,6 +30,9 @@ pub(super) const SHORTEST_WINDOW: f64 = 48.0;
 /// The pulses by which a chain starts before a burst, whose edge is known only to a cell.
 const RUN_UP: f64 = 16.0;
 
+/// From this share of the power on, noise is under half of a burst's level, and so shows its edge.
+const EDGE_SHARE: f32 = 0.6;
+
 /// An alias is tested if it has this share of the strongest one's signal power. With random symbols
 /// only the true carrier does; with periodic ones, the hypothesis test must decide.
 const LEAST_ALIAS_SHARE: f32 = 0.7;
@@ -47,6 +50,8 @@ pub(super) struct Hypothesis {
     pub(super) tones: Vec<Tone>,
     /// The length of the window from which the estimates come.
     pub(super) window_pulses: usize,
+    /// Whether a rise in power shows that a burst begins at the start.
+    pub(super) is_at_edge: bool,
     /// With Manchester coding, whether the first symbol starts at the second chip.
     pub(super) skips_chip: bool,
     /// Whether there is no signal, and the chain runs free to keep symbols coming.
@@ -223,7 +228,9 @@ impl CarrierSearch {
         };
         let centres = self.aliases().iter().map(|alias| peak.frequency + alias);
         let hypothesis = |centre| {
-            let hypothesis = self.hypothesis(window, centre, peak.chirp, tones);
+            let mut hypothesis = self.hypothesis(window, centre, peak.chirp, tones);
+            hypothesis.is_at_edge =
+                window.earliest > whole.earliest && hypothesis.carrier.share > EDGE_SHARE;
             (hypothesis.carrier.share * self.power.power, hypothesis)
         };
         let hypotheses: Vec<(f32, Hypothesis)> = centres.map(hypothesis).collect();

@@ -180,6 +180,18 @@ impl ReceiveChain {
         self.follower.share()
     }
 
+    /// Makes it as hard to replace as `former`, which it follows after a gap. Or a candidate that
+    /// cancels the preamble's lines, as if they were tones, would win.
+    pub(super) fn inherit_hysteresis(&mut self, former: &Self) {
+        // OQPSK's clock is fed back, and needs the better estimates of a longer window.
+        if self.setup.modulation == Modulation::Oqpsk {
+            return;
+        }
+        self.pulses_tracked = self.pulses_tracked.max(former.pulses_tracked);
+        let window = &mut self.hypothesis.window_pulses;
+        *window = former.hypothesis.window_pulses.max(*window);
+    }
+
     pub(super) fn has_lost_signal(&self) -> bool {
         !self.hypothesis.is_idle && self.blocks_without_carrier >= LOST_BLOCKS
     }

@@ -15,6 +15,9 @@ const MEASURED_CELLS: usize = 8;
 /// A cell with this multiple of half the burst's power belongs to another burst.
 const OTHER_BURST: f32 = 17.0;
 
+/// The most that cells of the lead count for, so that two silent cells part a burst from the last.
+const LEAD_SUM: f32 = 1.0;
+
 /// The burst's times in a signal at two samples to a pulse. Its power is the highest after `lead`.
 pub(super) fn burst_in(signal: &Planes, lead: f64) -> Range<f64> {
     let energy = |part: &[f32]| part.iter().map(|value| value * value).sum::<f32>();
@@ -37,6 +40,9 @@ pub(super) fn burst_in(signal: &Planes, lead: f64) -> Range<f64> {
         } else {
             (ratio - 1.0).min(0.5)
         };
+        if index < first {
+            sum = f32::min(sum, LEAD_SUM);
+        }
         if sum <= 0.0 {
             (start, sum) = (index + 1, 0.0);
         } else if index >= first + MEASURED_CELLS / 2 && sum > best {

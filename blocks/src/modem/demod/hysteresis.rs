@@ -4,6 +4,7 @@
 //! tests of short bursts bound them from above, and those of slips at −4 dB and of steps from
 //! below.
 
+use super::carrier_search::SHORTEST_WINDOW;
 use super::chain::ReceiveChain;
 use super::schedule::WINDOW_SIZES;
 
@@ -50,6 +51,13 @@ impl Hysteresis {
         least_gain: 2.5,
     };
 
+    /// A chain that has run through a gap is prone to slips, which the metric does not show.
+    const STALE: Self = Self {
+        weight: 0.85,
+        most_discount: f32::INFINITY,
+        least_gain: 0.0,
+    };
+
     /// A chain that is drifting out of its band yields to any candidate in another band.
     pub(super) const LEAVING: Self = Self {
         weight: 0.75,
@@ -86,6 +94,26 @@ impl Hysteresis {
             (false, true) => Self::LOW,
             (false, false) => Self::USUAL,
         }
+    }
+
+    /// The margin for a splice in the gap before `candidate`, if that starts at the edge of a burst
+    /// which the current chain has run into. Its band lies `band_offset` above the current chain's,
+    /// and it starts `later` by this number of pulses.
+    pub(super) fn in_gap(
+        current: &ReceiveChain,
+        candidate: &ReceiveChain,
+        band_offset: f64,
+        later: f64,
+    ) -> Option<Self> {
+        let offset = band_offset + candidate.hypothesis.centre - current.centre();
+        let has_run_in = !current.hypothesis.is_idle && later > SHORTEST_WINDOW;
+        // Trained taps are worth more than a new start.
+        let margin = match current.is_equalized() {
+            true => Self::USUAL,
+            false => Self::STALE,
+        };
+        (has_run_in && candidate.hypothesis.is_at_edge && offset.abs() < SAME_CARRIER)
+            .then_some(margin)
     }
 
     /// The current chain's metric in one segment, as it enters the comparison.

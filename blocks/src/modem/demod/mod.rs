@@ -14,6 +14,7 @@ mod carrier_search;
 mod chain;
 mod control;
 mod energy;
+mod gaps;
 mod hysteresis;
 mod output_stage;
 mod schedule;

@@ -14,7 +14,7 @@ pub(super) struct WindowSize {
     /// The most chirps that are tried to each side of zero.
     pub(super) most_chirps: usize,
     /// The pulses by which a chain starts before the window.
-    lead: f64,
+    pub(super) lead: f64,
     /// The age of a lock, in pulses, up to which this window is still searched.
     searched_until: f64,
 }

@@ -5,7 +5,9 @@ use std::collections::vec_deque::Iter;
 use std::ops::Range;
 
 use super::chain::Segment;
+use super::gaps::is_gap;
 use super::hysteresis::Hysteresis;
+use super::schedule::WINDOW_SIZES;
 use crate::Complex32;
 use crate::modem::Modulation;
 use crate::modem::carrier::follower::BLOCK;
@@ -29,6 +31,8 @@ const SAME_BITS_CORRELATION: f32 = 0.5;
 pub(super) struct SplicePoint {
     pub(super) time: f64,
     pub(super) gain: f32,
+    /// Whether it lies in a gap that the current chain has run through.
+    pub(super) is_in_gap: bool,
 }
 
 #[derive(Debug)]
@@ -132,7 +136,41 @@ impl SymbolBuffer {
                 times.start.midpoint(times.end)
             }
         })?;
-        Some(SplicePoint { time, gain: best })
+        Some(SplicePoint {
+            time,
+            gain: best,
+            is_in_gap: false,
+        })
+    }
+
+    /// The splice point at the start of `candidate`, if the current chain shows a gap there and has
+    /// given nothing of the burst. The gain is that in the burst's start, as later gaps may follow.
+    pub(super) fn splice_in_gap(
+        &self,
+        pending: &[Segment],
+        candidate: &[Segment],
+        hysteresis: Hysteresis,
+    ) -> Option<SplicePoint> {
+        // The first segment lies partly before the burst.
+        let (time, signal) = (candidate.first()?.span().start, candidate.get(1)?);
+        let current = self.segments.iter().chain(pending);
+        let has_gap = (current.clone())
+            .filter(|it| it.span().end > time && it.time < signal.time)
+            .any(|it| is_gap(it, signal));
+        let is_late = (self.segments.range(..self.given).next_back())
+            .is_some_and(|last| last.span().end > time && !is_gap(last, signal));
+        let gain_in = |segment: &Segment| {
+            let Range { start, end } = segment.span();
+            let span = start.max(time)..end.min(time + WINDOW_SIZES[0].pulses);
+            let current = hysteresis.weighted(segment.metric);
+            metric_within(candidate, &span) - current * share_within(segment, &span)
+        };
+        let gain = current.map(gain_in).sum::<f32>() - hysteresis.least_gain;
+        (has_gap && !is_late && gain > 0.0).then_some(SplicePoint {
+            time,
+            gain,
+            is_in_gap: true,
+        })
     }
 
     /// Whether a splice at the time `cut` would swap the rails of OQPSK in mid-signal.

@@ -25,6 +25,11 @@ const NOMINAL_EVIDENCE: f32 = 7.0;
 const SEARCHED_EVIDENCE: f32 = 12.0;
 const NOMINAL_OFFSET: f64 = 1e-3;
 
+/// The clock coasts through a cell that is `FADE_DB` under the mean of the last `LEVEL_CELLS`,
+/// which a steady signal or noise seldom is. It is a mean of decibels, so an impulse hardly moves it.
+const FADE_DB: f32 = 4.5;
+const LEVEL_CELLS: f32 = 32.0;
+
 #[derive(Clone, Debug)]
 pub(crate) struct SymbolClock {
     level: Level,
@@ -35,6 +40,8 @@ pub(crate) struct SymbolClock {
     interpolator: Interpolator,
     tracker: Tracker,
     gauge: Gauge,
+    /// The mean level of recent cells, in dB.
+    usual_db: f32,
     /// Cells observed, and the lines of those that are not settled.
     cells: u64,
     lines: VecDeque<Complex32>,
@@ -71,6 +78,7 @@ impl SymbolClock {
             interpolator: Interpolator::new(8, 7, response),
             tracker: Tracker::new(Pace::Sparse, 0.0, Motion::default()),
             gauge: Gauge::new(rolloff),
+            usual_db: 0.0,
             cells: 0,
             lines: VecDeque::new(),
             spans: Vec::new(),
@@ -163,7 +171,8 @@ impl SymbolClock {
                     break;
                 }
                 let first = self.interpolator.index(first);
-                self.observe(&detector, cell_line(simd, &self.interpolator.input, first, Envelope::Aligned));
+                let (line, power) = cell_line(simd, &self.interpolator.input, first, Envelope::Aligned);
+                self.observe(&detector, line, power);
             });
         }
         self.settle(self.lag_cells);
@@ -193,16 +202,21 @@ impl SymbolClock {
         dispatch!(self.level, simd => while first + 2 * CELL + 2 <= self.derotated.len() {
             let symbol = (self.cells * CELL as u64) as f64 + FIRST_MIDDLE;
             let used = symbol - self.time_of(symbol).0;
-            let line = cell_line(simd, &self.derotated, first, Envelope::Staggered);
-            self.observe(&detector, line * phasor(used.fract() as f32));
+            let (line, power) = cell_line(simd, &self.derotated, first, Envelope::Staggered);
+            self.observe(&detector, line * phasor(used.fract() as f32), power);
             first += 2 * CELL;
         });
         self.derotated.drop_front(first - 1);
     }
 
     #[inline(always)]
-    fn observe(&mut self, detector: &impl Fn(Complex32) -> Observation, line: Complex32) {
-        let line = if self.is_idle || !line.is_finite() {
+    fn observe(
+        &mut self,
+        detector: &impl Fn(Complex32) -> Observation,
+        line: Complex32,
+        power: f32,
+    ) {
+        let line = if self.is_faded(power) || self.is_idle || !line.is_finite() {
             Complex32::ZERO
         } else {
             line
@@ -211,6 +225,18 @@ impl SymbolClock {
         self.tracker.observe::<1>(|_| observation);
         self.lines.push_back(line);
         self.cells += 1;
+    }
+
+    /// Takes a cell's power, and tells whether the signal is missing from it. The line is measured
+    /// against that power, so the loops would follow such a cell's noise as if it were a signal.
+    #[inline(always)]
+    fn is_faded(&mut self, power: f32) -> bool {
+        if !power.is_normal() {
+            return true;
+        }
+        let rise = 10.0 * power.log10() - self.usual_db;
+        self.usual_db += rise / ((self.cells + 1) as f32).min(LEVEL_CELLS);
+        self.cells > 0 && rise < -FADE_DB
     }
 
     fn settle(&mut self, lag: usize) {

@@ -58,15 +58,16 @@ impl From<Modulation> for Envelope {
     }
 }
 
-/// The line in the cell from sample `first` on, over the cell's power. Its angle is zero when the
-/// symbols fall on the even samples. It needs one sample before the cell, and two after it.
+/// The line in the cell from sample `first` on, over the cell's power, and that power. Its angle is
+/// zero when the symbols fall on the even samples. It needs one sample before the cell, and two
+/// after it.
 #[inline(always)]
 pub(crate) fn cell_line<S: Simd>(
     simd: S,
     signal: &Planes,
     first: usize,
     envelope: Envelope,
-) -> Complex32 {
+) -> (Complex32, f32) {
     let signs = f32x8::from_slice(simd, &[-1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0]);
     let [mut cos, mut sin, mut power] = [f32x8::splat(simd, 0.0); 3];
     for (rail, part) in [&signal.im, &signal.re].into_iter().enumerate() {
@@ -83,8 +84,12 @@ pub(crate) fn cell_line<S: Simd>(
         }
     }
     let line = Complex32::new(total(cos * signs), -total(sin * signs));
+    let power = total(power);
     // Reversals have a line many times as high as random symbols do, and must not outweigh them.
-    line / (total(power).max(line.l1_norm()) + f32::MIN_POSITIVE)
+    (
+        line / (power.max(line.l1_norm()) + f32::MIN_POSITIVE),
+        power,
+    )
 }
 
 /// A clock as a stretch of signal shows it. By time t, in nominal symbols, it has counted
@@ -111,7 +116,7 @@ impl ClockEstimate {
         let cells = signal.len().saturating_sub(2 * FIRST) / (2 * CELL);
         let mut series = Planes::default();
         dispatch!(finder.level, simd => for cell in 0..cells {
-            series.push(cell_line(simd, signal, FIRST + 2 * CELL * cell, envelope));
+            series.push(cell_line(simd, signal, FIRST + 2 * CELL * cell, envelope).0);
         });
         let resolution = 0.5 / cells.max(1) as f64;
         let prior = |frequency: f64| {

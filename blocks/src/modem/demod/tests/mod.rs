@@ -1,3 +1,4 @@
+mod bursts;
 mod conditions;
 mod contract;
 mod damage;

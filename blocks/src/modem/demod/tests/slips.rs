@@ -4,7 +4,7 @@ use super::scene::*;
 use crate::Kernel;
 use crate::channel::{Channel, ChannelBuilder};
 use crate::modem::Modulation::{self, Bpsk, Oqpsk, Qpsk};
-use Carrier::{Dropouts, Linewidth, Steady, Steps, Wobble};
+use Carrier::{Dropouts, Fades, Linewidth, Steady, Steps, Wobble};
 
 const SYMBOLS: usize = 12_000;
 
@@ -27,13 +27,15 @@ enum Carrier {
     Wobble(f64),
     /// The symbols in the middle of each period that are replaced by noise of the same power.
     Dropouts(usize),
+    /// The same symbols are left out, so that the power drops as it does between two bursts.
+    Fades(usize),
 }
 
 impl Carrier {
     fn channel(self, ratio: f64) -> ChannelBuilder {
         let (channel, samples) = (Channel::builder(), |symbols| symbols as f64 * ratio);
         match self {
-            Self::Steady => channel,
+            Self::Steady | Self::Fades(_) => channel,
             Self::Steps(size) => channel.carrier_steps(size / ratio, samples(PERIOD)),
             Self::Linewidth(width) => channel.phase_noise(width / ratio),
             Self::Wobble(size) => channel.carrier_wobble(size / ratio, samples(240)),
@@ -46,7 +48,7 @@ impl Carrier {
     /// Whether the symbols from `start` on are all there, for a whole block.
     fn is_present(self, start: usize) -> bool {
         let from_middle = ((start + BLOCK / 2) % PERIOD).abs_diff(PERIOD / 2);
-        !matches!(self, Self::Dropouts(len) if from_middle < (len + BLOCK) / 2 + 10)
+        !matches!(self, Self::Dropouts(len) | Self::Fades(len) if from_middle < (len + BLOCK) / 2 + 10)
     }
 }
 
@@ -55,7 +57,13 @@ impl Carrier {
 fn slips(scene: Scene, carrier: Carrier) -> usize {
     let (sent, rails) = (scene.bits(SYMBOLS), scene.modulation.bits_per_symbol());
     let channel = carrier.channel(scene.ratio).seed(scene.seed);
-    let signal = channel.build().unwrap().run(&scene.clean(&sent));
+    let mut signal = channel.build().unwrap().run(&scene.clean(&sent));
+    if let Fades(len) = carrier {
+        let ratio = scene.ratio as usize;
+        for period in signal.chunks_exact_mut(PERIOD * ratio) {
+            period[(PERIOD - len) / 2 * ratio..][..len * ratio].fill(0.0.into());
+        }
+    }
     let soft = scene.receive(&scene.noisy(signal));
     let alignment = |start: usize| {
         let bits = &sent[start * rails..][..BLOCK * rails];
@@ -158,6 +166,7 @@ fn slip_table() {
             .into_iter()
             .chain(steps)
             .chain([20, 50, 200].map(Dropouts))
+            .chain([20, 50, 200].map(Fades))
         {
             let slips = levels.map(|esn0_db| slips_in_runs(modulation, carrier, esn0_db, 10));
             println!("  {:18} {slips:4?}", format!("{carrier:?}"));

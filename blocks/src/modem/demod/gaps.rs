@@ -1,0 +1,80 @@
+//! Finds the gaps between bursts, so that each burst is acquired anew.
+//!
+//! A chain that runs on from one burst into the next is a poor start for it. Its narrow loops keep
+//! the old phases, as they must in a dropout, while a wide loop takes up the new burst. When they
+//! win the lead back, a few hundred symbols later, they may be a whole turn away: a slip that no
+//! fit metric shows. So the burst after a gap gets a search of its own, and a new chain.
+
+use std::collections::VecDeque;
+
+use super::carrier_search::SHORTEST_WINDOW;
+use super::chain::Segment;
+use super::schedule::{ScheduledSearch, WINDOW_SIZES};
+use crate::modem::carrier::follower::BLOCK;
+
+/// A signal's fit is at least `LEAST_FIT`. From `STEADY_FIT` on it scatters so little that a block
+/// with under `GAP_FIT_SHARE` of it holds a gap, even one too short to end the lock.
+const LEAST_FIT: f32 = 0.35;
+const STEADY_FIT: f32 = 1.2;
+const GAP_FIT_SHARE: f32 = 0.6;
+
+/// Whether `segment` lacks the signal that `other` has.
+pub(super) fn is_gap(segment: &Segment, other: &Segment) -> bool {
+    match other.block.fit {
+        fit @ STEADY_FIT.. => segment.block.fit < GAP_FIT_SHARE * fit,
+        LEAST_FIT.. => !segment.block.has_carrier,
+        _ => false,
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Gaps {
+    /// A gap that ends before this time has had its search, or is not the current chain's.
+    checked_until: f64,
+    /// The start of the last chain that took over in a gap.
+    restart: f64,
+}
+
+impl Gaps {
+    /// The search that is due `now` for the next burst, if its gap ends before `until`.
+    pub(super) fn next_window(
+        &mut self,
+        segments: &VecDeque<Segment>,
+        until: f64,
+        now: f64,
+    ) -> Option<ScheduledSearch> {
+        let index_at = |time: f64| segments.partition_point(|it| it.span().start <= time);
+        let unchecked = index_at(self.checked_until).max(1)..index_at(until);
+        let first = unchecked.into_iter().find(|index| {
+            self.checked_until = segments[*index].span().start;
+            is_gap(&segments[index - 1], &segments[*index])
+        })?;
+        let (size, start) = (WINDOW_SIZES[0], self.checked_until);
+        self.checked_until += SHORTEST_WINDOW;
+        let earlier = segments.range(..first).rev();
+        let gap = earlier.take_while(|it| is_gap(it, &segments[first]));
+        Some(ScheduledSearch {
+            size,
+            times: start..now.min(start + size.pulses),
+            onset: (gap.last()?.span().start - BLOCK as f64).max(start - size.lead),
+        })
+    }
+
+    /// Notes that a chain from the time `start` has taken over at the time `cut`.
+    pub(super) fn note_switch(&mut self, start: f64, cut: f64, is_in_gap: bool) {
+        // A chain's first blocks lie before its burst.
+        self.checked_until = cut.min(self.checked_until).max(start + 3.0 * BLOCK as f64);
+        if is_in_gap {
+            self.restart = start;
+        }
+    }
+
+    /// Cuts the earlier bursts off a window, or its candidates would run through the gap again.
+    pub(super) fn confine(&self, mut due: ScheduledSearch) -> ScheduledSearch {
+        if due.times.end > self.restart {
+            due.times.start = due.times.start.max(self.restart);
+            due.onset = due.onset.max(self.restart);
+        }
+        due
+    }
+}
