@@ -12,6 +12,7 @@ use fecflow_flowgraphs::detect::{Detection, Hints, Search};
 use fecflow_flowgraphs::{Profile, Receiver, Transmitter, Waveform};
 use futuresdr::blocks::VectorSource;
 use futuresdr::prelude::{Flowgraph, connect};
+use std::collections::BTreeMap;
 
 use crate::support::random_bytes;
 
@@ -355,7 +356,7 @@ fn a_search_for_several_signals_gives_each_frame_once_under_its_signal() {
     let mut hints = Hints::default();
     hints.rate = Some(RATE);
     let output = whole(
-        Search::builder(hints).signals(8).build().unwrap(),
+        Search::builder(hints).build().unwrap(),
         &air.noisy(),
         50_000,
     );
@@ -364,12 +365,12 @@ fn a_search_for_several_signals_gives_each_frame_once_under_its_signal() {
         .events
         .iter()
         .filter_map(|it| it.1.downcast::<Detection>());
-    let bauds = Vec::from_iter(found.map(|it| it.link.waveform.baud));
+    let bauds = BTreeMap::from_iter(found.map(|it| (it.signal, it.link.waveform.baud)));
     assert_eq!(bauds.len(), 3, "{bauds:?}");
     let mut payloads = [const { Vec::new() }; 3];
     for frame in output.frames() {
         let burst = air.check(&frame);
-        assert_eq!(bauds[frame.info.signal], [4800.0, 9600.0, 2400.0][burst]);
+        assert_eq!(bauds[&frame.info.signal], [4800.0, 9600.0, 2400.0][burst]);
         payloads[burst].extend(frame.bytes);
     }
     assert!(

@@ -69,9 +69,9 @@ mod testing;
 pub use error::{Error, Result};
 pub use num_complex::Complex32;
 pub use stream::{
-    BoxKernel, Chain, Command, Control, Controlled, Count, Counters, Custom, Driver, Event,
-    Finding, Frame, FrameInfo, Item, Kernel, LastEvents, Measurement, Notice, Output, Sink, Source,
-    Stage, Symbol, Symbols, Trail,
+    BoxKernel, Chain, Command, Control, Controlled, Count, Counters, Custom, Downstream, Driver,
+    Event, Finding, Frame, FrameInfo, Item, Kernel, LastEvents, Measurement, Notice, Output, Sink,
+    Source, Stage, Symbol, Symbols, Trail,
 };
 
 /// The traits that give kernels, sources and sinks their methods, and what runs a graph of them.

@@ -21,74 +21,108 @@ struct DelayedStep(f64);
 /// ```
 pub struct Chain<A: Kernel, B> {
     first: A,
-    second: B,
     /// Feeds the first kernel, and carries steps through its delay.
     steps: Carrier<Event>,
-    between: Output<A::Out>,
-    carrier: Carrier<Event>,
     carried: Vec<(usize, Event)>,
+    between: Output<A::Out>,
+    second: Downstream<B>,
 }
 
 impl<A: Kernel, B: Kernel<In = A::Out>> Chain<A, B> {
     pub(super) fn new(first: A, second: B) -> Self {
         Self {
             first,
-            second,
             steps: Carrier::new(),
-            between: Output::traced(),
-            carrier: Carrier::new(),
             carried: Vec::new(),
+            between: Output::traced(),
+            second: Downstream::new(second),
         }
     }
 
-    /// Hands all that the first kernel has made to the second.
     fn pass_on(&mut self, output: &mut Output<B::Out>) {
-        let mut between = std::mem::take(&mut self.between);
-        merge(&mut self.carried, &mut between);
-        self.carrier.follow(&between.trail);
-        if output.is_traced {
-            // The second kernel passes a break on, and so tells of it.
-            let notices = between.notices.drain(..);
-            (output.notices).extend(notices.filter(|it| it.event != Event::Break));
-        }
-        let mut done = 0;
-        for (index, event) in between.events.drain(..) {
-            self.feed(&between.items[done..index], output);
-            done = index;
-            if let Some(DelayedStep(hz)) = event.downcast() {
-                // The kernel has taken a step of 0 Hz, and this one is finite too.
-                let _ = self.second.control(&Command::CarrierStep(*hz));
-                continue;
-            }
-            match event {
-                Event::Break => self.finish(output, B::end_segment),
-                other => {
-                    follow_retuning(&mut self.second, &other);
-                    self.carrier.mark(&self.second, other);
-                }
-            }
-        }
-        self.feed(&between.items[done..], output);
-        between.clear();
-        self.between = between;
-    }
-
-    fn feed(&mut self, items: &[A::Out], output: &mut Output<B::Out>) {
-        let place = |index, event| self.carried.push((index, event));
-        self.carrier.process(&mut self.second, items, output, place);
-        merge(&mut self.carried, output);
-    }
-
-    fn finish(&mut self, output: &mut Output<B::Out>, end: fn(&mut B, &mut Output<B::Out>)) {
-        let place = |index, event| self.carried.push((index, event));
-        self.carrier.finish(&mut self.second, output, end, place);
-        merge(&mut self.carried, output);
+        merge(&mut self.carried, &mut self.between);
+        self.second.take(&mut self.between, output);
     }
 
     fn finish_first(&mut self, output: &mut Output<B::Out>, end: fn(&mut A, &mut Output<A::Out>)) {
         let place = |index, event| self.carried.push((index, event));
         (self.steps).finish(&mut self.first, &mut self.between, end, place);
         self.pass_on(output);
+    }
+}
+
+/// The second half of a [`Chain`]: a kernel that takes whole [`Output`]s, with their events and
+/// their trail. With it, what one kernel has made can be decoded later, or on another thread.
+///
+/// ```
+/// use fecflow_blocks::{Downstream, Kernel, Output, bits::{Pack, Unpack}};
+///
+/// let (mut bits, mut bytes) = (Output::traced(), Output::default());
+/// Unpack::new().process(b"ok", &mut bits);
+/// Downstream::new(Pack::new()).take(&mut bits, &mut bytes);
+/// assert_eq!(bytes.items, b"ok");
+/// ```
+pub struct Downstream<K> {
+    /// The kernel, for its counters and its commands.
+    pub kernel: K,
+    carrier: Carrier<Event>,
+    carried: Vec<(usize, Event)>,
+}
+
+impl<K: Kernel> Downstream<K> {
+    /// Around a kernel that has taken nothing yet.
+    pub fn new(kernel: K) -> Self {
+        Self {
+            kernel,
+            carrier: Carrier::new(),
+            carried: Vec::new(),
+        }
+    }
+
+    /// Hands all of `input` to the kernel, and leaves it empty.
+    pub fn take(&mut self, input: &mut Output<K::In>, output: &mut Output<K::Out>) {
+        self.carrier.follow(&input.trail);
+        if output.is_traced {
+            // The kernel passes a break on, and so tells of it.
+            let notices = input.notices.drain(..);
+            (output.notices).extend(notices.filter(|it| it.event != Event::Break));
+        }
+        let mut done = 0;
+        for (index, event) in input.events.drain(..) {
+            self.feed(&input.items[done..index], output);
+            done = index;
+            if let Some(DelayedStep(hz)) = event.downcast() {
+                // The kernel has taken a step of 0 Hz, and this one is finite too.
+                let _ = self.kernel.control(&Command::CarrierStep(*hz));
+                continue;
+            }
+            match event {
+                Event::Break => self.finish(output, K::end_segment),
+                other => {
+                    follow_retuning(&mut self.kernel, &other);
+                    self.carrier.mark(&self.kernel, other);
+                }
+            }
+        }
+        self.feed(&input.items[done..], output);
+        input.clear();
+    }
+
+    /// Ends the stream, as [`Kernel::flush`] does.
+    pub fn flush(&mut self, output: &mut Output<K::Out>) {
+        self.finish(output, K::flush);
+    }
+
+    fn feed(&mut self, items: &[K::In], output: &mut Output<K::Out>) {
+        let place = |index, event| self.carried.push((index, event));
+        self.carrier.process(&mut self.kernel, items, output, place);
+        merge(&mut self.carried, output);
+    }
+
+    fn finish(&mut self, output: &mut Output<K::Out>, end: fn(&mut K, &mut Output<K::Out>)) {
+        let place = |index, event| self.carried.push((index, event));
+        self.carrier.finish(&mut self.kernel, output, end, place);
+        merge(&mut self.carried, output);
     }
 }
 
@@ -114,13 +148,13 @@ impl<A: Kernel, B: Kernel<In = A::Out>> Kernel for Chain<A, B> {
 
     fn flush(&mut self, output: &mut Output<B::Out>) {
         self.finish_first(output, A::flush);
-        self.finish(output, B::flush);
+        self.second.flush(output);
     }
 
     fn reset(&mut self) {
         let mut dropped = Output::default();
         self.finish_first(&mut dropped, |first, _| first.reset());
-        self.finish(&mut dropped, |second, _| second.reset());
+        self.second.finish(&mut dropped, |second, _| second.reset());
     }
 
     fn end_segment(&mut self, output: &mut Output<B::Out>) {
@@ -129,11 +163,11 @@ impl<A: Kernel, B: Kernel<In = A::Out>> Kernel for Chain<A, B> {
 
     fn delay(&self) -> usize {
         let (taken, given) = self.first.ratio().unwrap_or((1, 1));
-        self.first.delay() + (self.second.delay() * taken).div_ceil(given)
+        self.first.delay() + (self.second.kernel.delay() * taken).div_ceil(given)
     }
 
     fn ratio(&self) -> Option<(usize, usize)> {
-        let (first, second) = (self.first.ratio()?, self.second.ratio()?);
+        let (first, second) = (self.first.ratio()?, self.second.kernel.ratio()?);
         Some((
             first.0.checked_mul(second.0)?,
             first.1.checked_mul(second.1)?,
@@ -142,7 +176,7 @@ impl<A: Kernel, B: Kernel<In = A::Out>> Kernel for Chain<A, B> {
 
     fn count(&self, counters: &mut Counters) {
         self.first.count(counters);
-        self.second.count(counters);
+        self.second.kernel.count(counters);
     }
 
     fn control(&mut self, command: &Command) -> Result<bool> {
@@ -150,17 +184,21 @@ impl<A: Kernel, B: Kernel<In = A::Out>> Kernel for Chain<A, B> {
         match *command {
             // A step lies at one sample, which may still be within the first kernel.
             Command::CarrierStep(hz) if hz.is_normal() && self.first.delay() > 0 => {
-                let follows = self.second.control(&Command::CarrierStep(0.0))?;
+                let follows = self.second.kernel.control(&Command::CarrierStep(0.0))?;
                 if follows {
                     self.steps.mark(&self.first, Event::custom(DelayedStep(hz)));
                 }
                 Ok(is_taken | follows)
             }
-            _ => Ok(is_taken | self.second.control(command)?),
+            _ => Ok(is_taken | self.second.kernel.control(command)?),
         }
     }
 
     fn block_name(&self) -> String {
-        format!("{}+{}", self.first.block_name(), self.second.block_name())
+        format!(
+            "{}+{}",
+            self.first.block_name(),
+            self.second.kernel.block_name()
+        )
     }
 }

@@ -41,6 +41,8 @@ keys! {
         FramesUndecided = "frames_undecided": "CCSDS frames that were withheld, because nothing told which of several layouts they have, or because theirs is not that of the frames given.",
         FramesUnsupported = "frames_unsupported": "Numbered frames of a newer format, or with another Reed–Solomon parity than the profile's.",
         FramesUnverified = "frames_unverified": "Frames that `--unchecked` passed on with no check. They are not among `frames_ok`.",
+        SearchedSymbols = "searched_symbols": "Symbols that the demodulator went over in search of a carrier, each as often as it did. They take most of its time where it has no lock.",
+        SignalsPassedOver = "signals_passed_over": "Signals whose frames passed their check, and that were not received as the most signals at once already were.",
         InputFaults = "input_faults": "Places where the input was cut short or damaged, or held more than was read.",
         ItemsRead = "items_read": "Bytes, bits or soft symbols that were read.",
         ItemsWritten = "items_written": "Bytes, bits or soft symbols that were written.",

@@ -20,7 +20,7 @@ mod output;
 mod tracer;
 pub(crate) mod trail;
 
-pub use chain::Chain;
+pub use chain::{Chain, Downstream};
 pub use command::Command;
 pub use control::{Control, Controlled};
 pub use counters::Counters;

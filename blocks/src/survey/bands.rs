@@ -3,18 +3,27 @@
 //! It works on the logarithm of the spectrum, so that neither the level nor a gentle slope of the
 //! noise matters, and after a running median, which removes tones.
 
+use std::ops::Range;
+
+use fearless_simd::dispatch;
+
 use crate::dsp::fft::at;
+use crate::simd;
 
 /// The narrowest and the widest band, in bins.
 const WIDTHS: [f64; 2] = [8.0, 1024.0];
 /// The ratio of one width to the next.
 const WIDTH_STEP: f64 = 1.19;
+/// The least number of centres that are tried within one width.
+const STEPS_PER_WIDTH: usize = 5;
 /// The widest band as a share of the sample rate: a signal at 1.35 samples per symbol.
 const WIDEST_SHARE: f64 = 0.75;
 /// Where a flank starts and ends, in widths from the centre. A roll-off of 0.35 has faded by then.
 const FLANK: [f64; 2] = [0.62, 0.9];
 /// A band must stand this many standard deviations above its flanks.
 const LEAST_SCORE: f64 = 4.0;
+/// The share of that which a first, rough test asks for.
+const SCREENING_SHARE: f64 = 0.85;
 /// The neighbouring bins that the window and the running median correlate.
 const CORRELATED_BINS: f64 = 2.5;
 /// Flanks that differ by more than this ratio's logarithm, 13 dB, lie on a filter's edge.
@@ -25,6 +34,8 @@ const STRONG_CONTRAST: f64 = 1.4;
 const LOWPASS_DIP: f64 = 0.5;
 /// The mean density of an even band is at most this many times its geometric mean.
 const EVEN_POWER: f64 = 2.0;
+/// The parts of a band whose levels are compared. The null of Manchester coding takes two.
+const PARTS: usize = 8;
 /// The most bands that are given for one spectrum.
 const MOST_BANDS: usize = 24;
 
@@ -59,8 +70,10 @@ impl OccupiedBand {
 pub(super) struct LogSpectrum<'a> {
     powers: &'a [f32],
     densities: Vec<f32>,
-    /// Running sums of the densities' logarithms.
+    /// Running sums of the densities' logarithms, from `margin` bins before the first to as many
+    /// after the last.
     sums: Vec<f64>,
+    margin: usize,
     /// The standard deviation of one logarithm.
     deviation: f64,
     is_real: bool,
@@ -69,45 +82,77 @@ pub(super) struct LogSpectrum<'a> {
 impl<'a> LogSpectrum<'a> {
     /// `powers` is the mean of `periodograms` periodograms, in the order of a Fourier transform.
     pub(super) fn new(powers: &'a [f32], periodograms: usize, is_real: bool) -> Self {
-        let mean = powers.iter().sum::<f32>() / powers.len() as f32;
-        // Rounding errors lie below this floor, and have shapes of their own.
-        let floor = 1e-7 * mean + f32::MIN_POSITIVE;
-        let median = |bin: isize| {
-            let [a, b, c, d, e] = [-2, -1, 0, 1, 2].map(|step| at(powers, bin + step));
-            let (low, high) = (a.min(b).max(c.min(d)), a.max(b).min(c.max(d)));
-            e.min(low.max(high)).max(low.min(high)) + floor
-        };
-        let densities: Vec<f32> = (0..powers.len() as isize).map(median).collect();
-        let mut sums = vec![0.0];
-        for density in &densities {
-            sums.push(sums[sums.len() - 1] + f64::from(density.ln()));
+        let size = powers.len();
+        let mut logarithms = vec![0.0; size];
+        let densities = dispatch!(simd::level(), _ => {
+            let densities = running_median(powers);
+            for (logarithm, density) in logarithms.iter_mut().zip(&densities) {
+                *logarithm = natural_log(*density);
+            }
+            densities
+        });
+        let margin = size.min(WIDTHS[1] as usize);
+        let mut sums = Vec::with_capacity(size + 2 * margin + 1);
+        let mut sum = 0.0;
+        sums.push(sum);
+        for part in [
+            &logarithms[size - margin..],
+            &logarithms,
+            &logarithms[..margin],
+        ] {
+            sums.extend(part.iter().map(|logarithm| {
+                sum += f64::from(*logarithm);
+                sum
+            }));
         }
         Self {
             powers,
             densities,
             sums,
+            margin,
             deviation: (CORRELATED_BINS / periodograms as f64).sqrt(),
             is_real,
         }
     }
 
-    /// The bands that stand out, the clearest first.
-    pub(super) fn bands(&self) -> Vec<OccupiedBand> {
+    /// The bands of these widths, in cycles per sample, that stand out. The clearest comes first.
+    pub(super) fn bands(&self, wanted: &Range<f64>) -> Vec<OccupiedBand> {
         let size = self.densities.len() as f64;
-        let extent = if self.is_real { size / 2.0 } else { size };
-        let widths = std::iter::successors(Some(WIDTHS[0]), |width| Some(width * WIDTH_STEP));
+        let widest = WIDTHS[1].min(WIDEST_SHARE.min(wanted.end) * size);
+        let narrowest = WIDTHS[0].max(wanted.start * size);
+        let widths = std::iter::successors(Some(narrowest), |width| Some(width * WIDTH_STEP));
         let mut found = Vec::new();
-        for width in widths.take_while(|width| *width <= WIDTHS[1].min(WIDEST_SHARE * size)) {
-            let step = (width / 8.0).floor();
-            let centres = (0..(extent / step) as usize).map(|index| index as f64 * step);
-            found.extend(centres.filter_map(|centre| self.band_at(centre, width)));
+        for width in widths.take_while(|width| *width <= widest) {
+            let step = width as usize / STEPS_PER_WIDTH;
+            let at = |centre: usize| Some((centre, self.band_at(centre as f64, width)?));
+            let passed: Vec<_> = self
+                .screen(width, step)
+                .into_iter()
+                .filter_map(at)
+                .collect();
+            let is_peak = |index: &usize| {
+                let (centre, band) = &passed[*index];
+                let neighbours = &passed[index.saturating_sub(1)..passed.len().min(index + 2)];
+                !(neighbours.iter())
+                    .any(|it| it.0.abs_diff(*centre) == step && it.1.score > band.score)
+            };
+            found.extend(
+                (0..passed.len())
+                    .filter(is_peak)
+                    .map(|index| passed[index].1),
+            );
         }
         found.sort_by(|a, b| b.score.total_cmp(&a.score));
         let (mut taken, mut bands) = (Vec::<OccupiedBand>::new(), Vec::<OccupiedBand>::new());
         for band in found {
-            if bands.len() < MOST_BANDS && !taken.iter().any(|other| other.is_like(&band)) {
+            if bands.len() < MOST_BANDS
+                && !taken.iter().any(|other| other.is_like(&band))
+                && !self.is_hollow(&band)
+            {
                 taken.push(band);
-                let is_new = |band: &OccupiedBand| !bands.iter().any(|other| other.is_like(band));
+                let is_new = |band: &OccupiedBand| {
+                    wanted.contains(&band.width) && !bands.iter().any(|other| other.is_like(band))
+                };
                 bands.extend(
                     self.refined(band)
                         .filter(is_new)
@@ -118,16 +163,55 @@ impl<'a> LogSpectrum<'a> {
         bands
     }
 
-    /// The mean logarithm between two places, which may lie beyond the ends.
-    fn level(&self, from: f64, to: f64) -> f64 {
-        let size = self.densities.len() as isize;
-        // Adding a turn makes the cast round down.
-        let bin = |place: f64| (place + 0.5 + size as f64) as isize;
-        let sum = |bin: isize| {
-            let turns = bin >> size.trailing_zeros();
-            self.sums[(bin & (size - 1)) as usize] + turns as f64 * self.sums[size as usize]
+    /// The centres, `step` apart, at which a band of `width` bins may stand out. Nearly all of a
+    /// spectrum is noise, which three differences of the running sums rule out.
+    fn screen(&self, width: f64, step: usize) -> Vec<usize> {
+        let size = self.densities.len();
+        let extent = if self.is_real { size / 2 } else { size };
+        let edges = [-FLANK[1], -FLANK[0], -0.5, 0.5, FLANK[0], FLANK[1]];
+        let edges = edges.map(|edge| self.index(edge * width));
+        let [below, inside, above] =
+            [0, 2, 4].map(|at| ((edges[at + 1] - edges[at]) as f64).recip());
+        let least = SCREENING_SHARE * LEAST_SCORE * self.deviation_of(width);
+        let (edges, below, above) = (
+            edges.map(|edge| &self.sums[edge..]),
+            below / 2.0,
+            above / 2.0,
+        );
+        // A real spectrum has other flanks at its ends.
+        let end = if self.is_real {
+            (FLANK[1] * width) as usize + 1
+        } else {
+            0
         };
-        (sum(bin(to)) - sum(bin(from))) / (bin(to) - bin(from)) as f64
+        let mut centres = Vec::new();
+        dispatch!(simd::level(), _ => {
+            let [a, b, c, d, e, f] = edges;
+            let (a, b, c, d, e, f) = (&a[..extent], &b[..extent], &c[..extent], &d[..extent], &e[..extent], &f[..extent]);
+            for at in (0..extent).step_by(step) {
+                let lift = (d[at] - c[at]) * inside - (b[at] - a[at]) * below - (f[at] - e[at]) * above;
+                if lift > least || at < end || at + end > extent {
+                    centres.push(at);
+                }
+            }
+        });
+        centres
+    }
+
+    /// The index in `sums` of a place in bins, which may lie beyond the ends.
+    fn index(&self, place: f64) -> usize {
+        ((place + 0.5 + self.margin as f64) as usize).min(self.sums.len() - 1)
+    }
+
+    /// The mean logarithm between two places.
+    fn level(&self, from: f64, to: f64) -> f64 {
+        let (from, to) = (self.index(from), self.index(to));
+        (self.sums[to] - self.sums[from]) / (to - from) as f64
+    }
+
+    /// The standard deviation of the contrast of a band of `width` bins.
+    fn deviation_of(&self, width: f64) -> f64 {
+        self.deviation * ((1.0 + 0.5 / (FLANK[1] - FLANK[0])) / width).sqrt()
     }
 
     fn band_at(&self, centre: f64, width: f64) -> Option<OccupiedBand> {
@@ -154,7 +238,7 @@ impl<'a> LogSpectrum<'a> {
         }
         let halves = [level(-0.5, 0.0), level(0.0, 0.5)];
         let (inside, flanks) = ((halves[0] + halves[1]) / 2.0, (below + above) / 2.0);
-        let deviation = self.deviation * ((1.0 + 0.5 / (FLANK[1] - FLANK[0])) / width).sqrt();
+        let deviation = self.deviation_of(width);
         let least_lift = halves[0].min(halves[1]) - below.max(above);
         // On a slope, each half need only clear the line between the flanks.
         let tilt = (above - below) / 6.0;
@@ -175,6 +259,26 @@ impl<'a> LogSpectrum<'a> {
             is_apart: inside - below.max(above) > std::f64::consts::LN_2,
             score: (inside - below.max(above)) / deviation,
         })
+    }
+
+    /// Whether most of a band is much lower than its mean, so that it stands out only by narrower
+    /// signals in it.
+    fn is_hollow(&self, band: &OccupiedBand) -> bool {
+        let size = self.densities.len() as f64;
+        let (start, part) = (
+            (band.centre - band.width / 2.0) * size,
+            band.width * size / PARTS as f64,
+        );
+        let mut levels: [f64; PARTS] = std::array::from_fn(|index| {
+            self.level(
+                start + index as f64 * part,
+                start + (index + 1) as f64 * part,
+            )
+        });
+        levels.sort_by(f64::total_cmp);
+        let (low, high) = (levels[PARTS / 2 - 1], levels[PARTS - 1]);
+        let is_uneven = high - low > LEAST_SCORE * self.deviation_of(part);
+        is_uneven && low < band.level - band.contrast / 2.0
     }
 
     /// A band with the level and the evenness of its final place.
@@ -226,4 +330,35 @@ impl<'a> LogSpectrum<'a> {
             ..band
         })
     }
+}
+
+/// The median of each five neighbouring powers, around the circle.
+#[inline(always)]
+fn running_median(powers: &[f32]) -> Vec<f32> {
+    let size = powers.len();
+    let mean = powers.iter().sum::<f32>() / size as f32;
+    // Rounding errors lie below this floor, and have shapes of their own.
+    let floor = 1e-7 * mean + f32::MIN_POSITIVE;
+    let ring = [&powers[size - 2..], powers, &powers[..2]].concat();
+    let (a, b, c) = (&ring[..size], &ring[1..][..size], &ring[2..][..size]);
+    let (d, e) = (&ring[3..][..size], &ring[4..][..size]);
+    let mut medians = vec![0.0; size];
+    for (bin, median) in medians.iter_mut().enumerate() {
+        // Powers are not negative, so their bits sort as they do.
+        let (a, b, c) = (a[bin].to_bits(), b[bin].to_bits(), c[bin].to_bits());
+        let (d, e) = (d[bin].to_bits(), e[bin].to_bits());
+        let (low, high) = (a.min(b).max(c.min(d)), a.max(b).min(c.max(d)));
+        *median = f32::from_bits(e.min(low.max(high)).max(low.min(high))) + floor;
+    }
+    medians
+}
+
+/// The logarithm of a normal, positive number within 0.006, in a form that the compiler vectorizes:
+/// its exponent, and a parabola through the logarithm of its mantissa.
+#[inline(always)]
+fn natural_log(x: f32) -> f32 {
+    const MANTISSA_BITS: u32 = f32::MANTISSA_DIGITS - 1;
+    let exponent = (x.to_bits() >> MANTISSA_BITS) as f32 - 127.0;
+    let fraction = (x.to_bits() & ((1 << MANTISSA_BITS) - 1)) as f32 / (1 << MANTISSA_BITS) as f32;
+    std::f32::consts::LN_2 * (exponent + fraction + 0.3466 * fraction * (1.0 - fraction))
 }

@@ -103,16 +103,24 @@ fn down_convert(
 ) -> Vec<Complex32> {
     let mut mixer = Mixer::new(-centre);
     let gain = (decimation as f32).recip();
-    let weights: Vec<f32> = (1..=decimation).map(|index| index as f32 * gain).collect();
+    // A weight for each part of each sample.
+    let weights = Vec::from_iter((0..2 * decimation).map(|part| (part / 2 + 1) as f32 * gain));
     let (mut output, mut rising) = (Vec::new(), Complex32::ZERO);
-    reader.read(window.clone(), decimation, |samples| {
+    reader.read([window.clone()], decimation, |samples| {
         mixer.mix(samples);
+        if decimation == 1 {
+            return output.extend_from_slice(samples);
+        }
         output.extend(samples.chunks_exact(decimation).map(|group| {
-            let (mut flat, mut ramp) = (Complex32::ZERO, Complex32::ZERO);
-            for (sample, weight) in group.iter().zip(&weights) {
-                flat += sample;
-                ramp += sample * weight;
+            let (mut flat, mut ramp) = ([0.0; 4], [0.0; 4]);
+            let pairs = bytemuck::cast_slice::<_, f32>(group).as_chunks::<4>().0;
+            for (pair, weights) in pairs.iter().zip(weights.as_chunks::<4>().0) {
+                for part in 0..4 {
+                    flat[part] += pair[part];
+                    ramp[part] += pair[part] * weights[part];
+                }
             }
+            let [flat, ramp] = [flat, ramp].map(|it| Complex32::new(it[0] + it[2], it[1] + it[3]));
             (std::mem::replace(&mut rising, ramp) + flat - ramp) * gain
         }));
     });

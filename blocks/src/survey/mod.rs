@@ -1,8 +1,9 @@
 //! Blind estimation of the baud and the carrier of PSK signals.
 //!
 //! A [`Survey`] looks at windows of six lengths, so that one suits any burst and any baud. In each,
-//! an energy detector picks the bands that stand out of the noise. Each band is filtered, cut to
-//! the time that it is on, and tested for the spectral correlation that gives a signal's baud.
+//! an energy detector picks the bands that stand out of the noise: that is the *scan*. A band that
+//! is *examined* is filtered, cut to the time that it is on, and tested for the spectral correlation
+//! that gives a signal's baud.
 //!
 //! ```
 //! use fecflow_blocks::dsp::History;
@@ -14,7 +15,7 @@
 //! let bits: Vec<u8> = (0..2000u32).map(|k| (k.pow(2).wrapping_mul(2_654_435_761) >> 31) as u8).collect();
 //! let mut history = History::new(Survey::HOLD_SAMPLES);
 //! history.push(&Modulator::builder(7.3).build()?.run(&bits));
-//! let estimates = Survey::new(Channel::Iq, false).finish(&history);
+//! let estimates = Survey::new(Channel::Iq, false).estimates(&history);
 //! assert!((estimates[0].samples_per_symbol - 7.3).abs() < 0.01);
 //! # Ok::<(), fecflow_blocks::Error>(())
 //! ```
@@ -34,18 +35,22 @@ use self::bands::OccupiedBand;
 use self::baseband::Baseband;
 use self::cyclic::{CyclicLine, Whitened};
 use self::reader::Reader;
-use self::scale::Scale;
+use self::scale::{SEGMENTS, Scale};
 use crate::Complex32;
 use crate::dsp::{History, fold};
 use crate::io::Channel;
 
 /// The windows' lengths in samples. Each serves the bauds that put 256 to 32,768 symbols in it.
 const WINDOWS: [usize; 6] = [1 << 12, 1 << 14, 1 << 16, 1 << 18, 1 << 20, 1 << 22];
-/// A token bucket bounds the work, in samples examined: each input sample adds
-/// `EXAMINATIONS_PER_SAMPLE` tokens, and the bucket holds `BUCKET_SIZE`.
-const EXAMINATIONS_PER_SAMPLE: u64 = 2;
-const BUCKET_SIZE: u64 = 6 << 20;
-const SHORT_WINDOW: u64 = 1 << 16;
+/// At a known baud, three windows do. Each has the least symbols in a periodogram, and its stride:
+/// a periodogram is taken of one segment in that many. They suit bursts, most signals, and the weakest.
+const KNOWN_BAUD_SCALES: [(f64, usize); 3] = [(10.0, 2), (20.0, 8), (80.0, 16)];
+/// The widths of the bands that are sought at a known baud, in bauds. Manchester coding doubles them.
+const KNOWN_BAUD_WIDTHS: Range<f64> = 0.8..1.45;
+/// The most bands of one window that are examined.
+const MOST_EXAMINED: usize = 6;
+/// Neither noise nor distortion gives a clock line of this strength.
+const SURE_STRENGTH: f64 = 30.0;
 /// The fewest symbols that give an estimate.
 const FEWEST_SYMBOLS: f64 = 100.0;
 /// The fewest symbols from which a band's width is accurate enough to stand for its baud.
@@ -85,12 +90,43 @@ pub struct SignalEstimate {
 }
 
 impl SignalEstimate {
+    /// Whether `band`, of its own window, is a part of its signal, whose baud is beyond doubt.
+    fn explains(&self, band: &Occupancy) -> bool {
+        let baud = self.samples_per_symbol.recip();
+        self.feature == Feature::ClockLine
+            && self.strength > SURE_STRENGTH
+            && self.span == band.window
+            && band.width() < 1.2 * baud
+            && fold(band.centre() - self.carrier, 1.0).abs() < 0.6 * baud
+    }
+
     /// A part of a signal's band, or a wider band around it, can show weak lines of its own.
     fn is_by_product_of(&self, other: &Self) -> bool {
         let reach = 0.5 / self.samples_per_symbol + 0.5 / other.samples_per_symbol;
         self.feature != Feature::FrequencyShift
             && other.strength > 2.0 * self.strength
             && fold(self.carrier - other.carrier, 1.0).abs() < reach
+    }
+}
+
+/// A band that stood out of the noise in one window.
+#[derive(Clone, Debug)]
+pub struct Occupancy {
+    /// The samples of the window.
+    pub window: Range<u64>,
+    scale: usize,
+    band: OccupiedBand,
+}
+
+impl Occupancy {
+    /// Its centre in cycles per sample.
+    pub fn centre(&self) -> f64 {
+        fold(self.band.centre, 1.0)
+    }
+
+    /// Its width in cycles per sample.
+    pub fn width(&self) -> f64 {
+        self.band.width
     }
 }
 
@@ -103,9 +139,9 @@ pub struct Survey {
     is_real: bool,
     /// The centre and the reach of the carriers that are wanted.
     carriers: (f64, f64),
-    scales: [Scale; WINDOWS.len()],
-    /// The tokens that have been used, or lost to a full bucket.
-    spent: u64,
+    /// The samples per pulse, if they are known.
+    ratio: Option<f64>,
+    scales: Vec<Scale>,
 }
 
 impl Survey {
@@ -119,8 +155,8 @@ impl Survey {
             channel,
             is_real,
             carriers: (0.0, 0.5),
-            scales: WINDOWS.map(Scale::new),
-            spent: 0,
+            ratio: None,
+            scales: WINDOWS.map(|window| Scale::new(window, 1, 0.0..1.0)).into(),
         }
     }
 
@@ -131,62 +167,114 @@ impl Survey {
         self
     }
 
-    /// Searches the windows that have ended since the last call, up to the sample `end`, in order.
-    pub fn advance(&mut self, history: &History<Complex32>, end: u64) -> Vec<SignalEstimate> {
-        (self.scales.iter_mut()).for_each(|scale| scale.join_at(history.span().start));
+    /// Looks only for signals of this many samples per symbol, whose symbols have up to
+    /// `most_chips` pulses. That takes about a tenth of the time, and their width alone tells them.
+    #[must_use]
+    pub fn at_ratio(mut self, ratio: f64, most_chips: usize) -> Self {
+        let widths =
+            KNOWN_BAUD_WIDTHS.start / ratio..KNOWN_BAUD_WIDTHS.end * most_chips as f64 / ratio;
+        let scale = |(symbols, stride): (f64, usize)| {
+            let window = (((symbols * ratio) as usize).checked_next_power_of_two()?)
+                .checked_mul(SEGMENTS)?;
+            let stride = stride.min(WINDOWS[WINDOWS.len() - 1] / window);
+            (stride > 0).then(|| Scale::new(window * stride, stride, widths.clone()))
+        };
+        self.scales = KNOWN_BAUD_SCALES.into_iter().filter_map(scale).collect();
+        self.ratio = Some(ratio);
+        self
+    }
+
+    /// The samples in its longest window.
+    pub fn longest_window(&self) -> u64 {
+        self.scales.iter().map(Scale::window).max().unwrap_or(0)
+    }
+
+    /// The bands in the windows that have ended since the last call, in order. At the stream's end,
+    /// it also takes the windows that are not full.
+    pub fn scan(&mut self, history: &History<Complex32>, is_end: bool) -> Vec<Occupancy> {
+        let (reader, held) = (self.reader(history), history.span());
+        let (centre, reach) = self.carriers;
+        let centre = if self.is_real { centre.abs() } else { centre };
+        let mut occupied = Vec::new();
+        for (index, scale) in self.scales.iter_mut().enumerate() {
+            scale.join_at(held.start);
+            let mut is_last_due = is_end;
+            while scale.due() <= held.end || std::mem::take(&mut is_last_due) {
+                let (window, bands) = scale.step(&reader);
+                let wanted = (bands.into_iter())
+                    .filter(|band| fold(band.centre - centre, 1.0).abs() <= reach + band.width);
+                occupied.extend(wanted.map(|band| Occupancy {
+                    window: window.clone(),
+                    scale: index,
+                    band,
+                }));
+            }
+        }
+        occupied.sort_by_key(|it| it.window.end);
+        occupied
+    }
+
+    /// Those of one window's bands that are worth examining: the new ones, and at growing intervals
+    /// those that stay as they are.
+    pub fn select(&mut self, bands: impl IntoIterator<Item = Occupancy>) -> Vec<Occupancy> {
+        let is_due = |it: &Occupancy| self.scales[it.scale].is_due(&it.band, it.window.end);
+        bands
+            .into_iter()
+            .filter(is_due)
+            .take(MOST_EXAMINED)
+            .collect()
+    }
+
+    /// The signals in some bands of one window.
+    pub fn examine(
+        &self,
+        history: &History<Complex32>,
+        bands: &[Occupancy],
+    ) -> Vec<SignalEstimate> {
+        let examine = |it: &Occupancy| match self.ratio {
+            Some(ratio) => Some(vec![SignalEstimate {
+                span: it.window.clone(),
+                feature: Feature::Width,
+                samples_per_symbol: ratio,
+                carrier: it.centre(),
+                has_null: it.width() * ratio > KNOWN_BAUD_WIDTHS.end,
+                strength: 0.0,
+            }]),
+            None => self.find_lines(&self.reader(history), &it.window, &it.band),
+        };
+        let mut seen = Vec::<SignalEstimate>::new();
+        for band in bands {
+            if !seen.iter().any(|it| it.explains(band)) {
+                seen.extend(examine(band).into_iter().flatten());
+            }
+        }
+        let stands = |it: &&SignalEstimate| !seen.iter().any(|other| it.is_by_product_of(other));
+        seen.iter().filter(stands).cloned().collect()
+    }
+
+    /// All three steps on a whole stream: [`scan`](Self::scan), [`select`](Self::select) and
+    /// [`examine`](Self::examine).
+    pub fn estimates(mut self, history: &History<Complex32>) -> Vec<SignalEstimate> {
         let mut estimates = Vec::new();
-        while let Some(next) = (0..WINDOWS.len()).min_by_key(|index| self.scales[*index].due())
-            && self.scales[next].due() <= end.min(history.span().end)
+        for bands in self
+            .scan(history, true)
+            .chunk_by(|a, b| a.window == b.window)
         {
-            self.search(next, history, &mut estimates);
+            let selected = self.select(bands.to_vec());
+            estimates.extend(self.examine(history, &selected));
         }
         estimates
     }
 
-    /// Like [`advance`](Self::advance), at the end of the stream: also searches the windows that
-    /// are not full.
-    pub fn finish(mut self, history: &History<Complex32>) -> Vec<SignalEstimate> {
-        let mut estimates = self.advance(history, u64::MAX);
-        (0..WINDOWS.len()).for_each(|scale| self.search(scale, history, &mut estimates));
-        estimates
-    }
-
-    fn search(
-        &mut self,
-        scale: usize,
-        history: &History<Complex32>,
-        estimates: &mut Vec<SignalEstimate>,
-    ) {
-        let reader = Reader {
+    fn reader<'a>(&self, history: &'a History<Complex32>) -> Reader<'a> {
+        Reader {
             history,
             channel: self.channel,
             is_real: self.is_real,
-        };
-        let (centre, reach) = self.carriers;
-        let centre = if self.is_real { centre.abs() } else { centre };
-        let is_wanted =
-            |band: &OccupiedBand| fold(band.centre - centre, 1.0).abs() <= reach + band.width;
-        let (window, bands) = self.scales[scale].step(&reader, is_wanted);
-        let earned = EXAMINATIONS_PER_SAMPLE * window.end;
-        self.spent = self.spent.max(earned);
-        let examine = |band| {
-            // Half of the bucket is reserved for short windows, as they alone see a short burst.
-            let length = window.end - window.start;
-            let bucket_size = if length <= SHORT_WINDOW {
-                BUCKET_SIZE
-            } else {
-                BUCKET_SIZE / 2
-            };
-            let is_affordable = self.spent < earned + bucket_size;
-            self.spent += length * u64::from(is_affordable);
-            is_affordable.then(|| self.examine(&reader, &window, band))?
-        };
-        let seen: Vec<_> = bands.iter().filter_map(examine).flatten().collect();
-        let stands = |it: &&SignalEstimate| !seen.iter().any(|other| it.is_by_product_of(other));
-        estimates.extend(seen.iter().filter(stands).cloned());
+        }
     }
 
-    fn examine(
+    fn find_lines(
         &self,
         reader: &Reader,
         window: &Range<u64>,

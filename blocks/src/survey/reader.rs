@@ -11,7 +11,7 @@ use crate::{Complex32, Kernel, Output};
 /// is shorter than any burst that can be found.
 const BLANKER_SAMPLES_PER_SYMBOL: f64 = 16.0;
 /// Samples that are read at once, so that they stay in the cache.
-const CHUNK: usize = 1 << 13;
+const CHUNK: usize = 1 << 11;
 
 pub(super) struct Reader<'a> {
     pub(super) history: &'a History<Complex32>,
@@ -20,23 +20,21 @@ pub(super) struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// Calls `take` with the samples in `span`, in whole groups of `group` samples. Zeros stand for
-    /// samples that are not held, and an incomplete last group is left out.
+    /// Calls `take` with the samples in `spans`, joined, in whole groups of `group` samples. Zeros
+    /// stand for samples that are not held, and an incomplete last group is left out.
     pub(super) fn read(
         &self,
-        span: Range<u64>,
+        spans: impl IntoIterator<Item = Range<u64>>,
         group: usize,
         mut take: impl FnMut(&mut [Complex32]),
     ) {
         let mut blanker = Blanker::new(BLANKER_SAMPLES_PER_SYMBOL).real_input(self.is_real);
-        let (mut raw, mut blanked) = (Vec::new(), Output::default());
-        for start in span.clone().step_by(CHUNK) {
-            let end = span.end.min(start + CHUNK as u64);
-            self.history.read(start..end, &mut raw);
-            raw.resize((end - start) as usize, Complex32::ZERO);
-            self.channel.select(&mut raw);
-            blanker.process(&raw, &mut blanked);
-            if end == span.end {
+        let (mut raw, mut blanked) = (Vec::with_capacity(CHUNK), Output::default());
+        let mut pass_on = |raw: &mut Vec<Complex32>, is_last: bool| {
+            self.channel.select(raw);
+            blanker.process(raw, &mut blanked);
+            raw.clear();
+            if is_last {
                 blanker.flush(&mut blanked);
             }
             let ready = blanked.items.len() / group * group;
@@ -44,6 +42,21 @@ impl Reader<'_> {
                 take(&mut blanked.items[..ready]);
                 blanked.items.drain(..ready);
             }
+        };
+        for Range { mut start, end } in spans {
+            while start < end {
+                let count = (CHUNK - raw.len()).min((end - start) as usize);
+                let filled = raw.len() + count;
+                for part in self.history.parts(start..start + count as u64) {
+                    raw.extend_from_slice(part);
+                }
+                raw.resize(filled, Complex32::ZERO);
+                start += count as u64;
+                if filled == CHUNK {
+                    pass_on(&mut raw, false);
+                }
+            }
         }
+        pass_on(&mut raw, true);
     }
 }

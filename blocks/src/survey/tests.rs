@@ -39,7 +39,7 @@ fn survey(samples: &[Complex32], is_real: bool) -> Vec<SignalEstimate> {
     let mut history = History::new(Survey::HOLD_SAMPLES);
     history.push(samples);
     let channel = if is_real { Channel::Left } else { Channel::Iq };
-    Survey::new(channel, is_real).finish(&history)
+    Survey::new(channel, is_real).estimates(&history)
 }
 
 #[track_caller]

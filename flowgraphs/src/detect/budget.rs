@@ -2,17 +2,26 @@
 //!
 //! This is Levin search: each hypothesis gets work in proportion to its prior. A job's *price* is
 //! the work that it will have had after its next step, over its weight. The cheapest job runs next,
-//! if the budget holds its price. So a fruitless job stops while there is still enough for a new one.
+//! up to a ceiling. A signal in an unknown framing therefore costs a fixed amount, and leaves the
+//! rest for the next signal. Its trials get another *round* only from a surplus.
 //!
-//! Work is counted, never timed, so that a file always gives the same result. A unit takes from
-//! one to tens of nanoseconds, most in a demodulator that has no lock.
+//! Work is counted, never timed, so that a file always gives the same result. A unit is about a
+//! nanosecond of one core with AVX2.
 
-/// The most work that can be saved up. A search starts with it.
-const SAVINGS: f64 = 1.5e9;
-/// What each sample earns, for each channel that is searched.
-const INCOME_PER_SAMPLE: f64 = 300.0;
-/// The work that a job has had counts half after this many samples, so that it is tried again.
-const HALF_LIFE_SAMPLES: f64 = 2e6;
+use super::Hints;
+
+/// The highest price. It lets a trial of weight 1/64 take some 60,000 symbols.
+const CEILING: f64 = 1.5e8;
+/// The most work that can be saved up: a first round for about ten signals. A search starts with it.
+const SAVINGS: f64 = 5e9;
+/// From this balance up there is a surplus.
+const RESERVE: f64 = 0.9 * SAVINGS;
+/// What each sample and each second earn, for each channel that is searched. At 2.4 MS/s that is
+/// under a tenth of a core.
+const INCOME_PER_SAMPLE: f64 = 20.0;
+const INCOME_PER_SECOND: f64 = 4e7;
+/// The sample rate where none is known.
+const ASSUMED_RATE: f64 = 1e6;
 
 pub(super) struct Budget {
     balance: f64,
@@ -22,23 +31,33 @@ pub(super) struct Budget {
 }
 
 impl Budget {
-    pub(super) fn new(channels: usize) -> Self {
+    /// For a stream that is joined at the sample `now`.
+    pub(super) fn new(hints: &Hints, now: u64) -> Self {
+        let income = INCOME_PER_SAMPLE + INCOME_PER_SECOND / hints.rate.unwrap_or(ASSUMED_RATE);
         Self {
             balance: SAVINGS,
-            income: INCOME_PER_SAMPLE * channels as f64,
-            now: 0,
+            income: income * hints.channels().len() as f64,
+            now,
         }
     }
 
-    /// Earns up to the sample `now`, and returns the factor by which every account is to fade.
-    pub(super) fn advance(&mut self, now: u64) -> f64 {
+    /// Earns up to the sample `now`.
+    pub(super) fn advance(&mut self, now: u64) {
         let samples = (now - std::mem::replace(&mut self.now, now)) as f64;
         self.balance = SAVINGS.min(self.balance + self.income * samples);
-        (-samples / HALF_LIFE_SAMPLES).exp2()
     }
 
     pub(super) fn holds(&self, price: f64) -> bool {
-        price <= self.balance
+        price <= self.balance.min(CEILING)
+    }
+
+    /// Whether it holds work that is done only once, and then has as much left for the trials.
+    pub(super) fn holds_once(&self, work: f64) -> bool {
+        2.0 * work + CEILING <= self.balance
+    }
+
+    pub(super) fn has_surplus(&self) -> bool {
+        self.balance >= RESERVE
     }
 
     pub(super) fn spend(&mut self, work: f64) {
@@ -46,7 +65,7 @@ impl Budget {
     }
 }
 
-/// The work that one job has had.
+/// The work that one job has had in this round.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Account(f64);
 
@@ -59,10 +78,6 @@ impl Account {
     pub(super) fn charge(&mut self, work: f64) -> f64 {
         self.0 += work;
         work
-    }
-
-    pub(super) fn fade(&mut self, factor: f64) {
-        self.0 *= factor;
     }
 }
 
@@ -85,11 +100,13 @@ mod tests {
 
     #[test]
     fn work_follows_the_weights_and_leaves_room_for_a_new_job() {
-        let mut budget = Budget::new(1);
-        let [heavy, light] = shares([1.0, 0.125], &mut budget);
+        let mut budget = Budget::new(&Hints::default(), 0);
+        let [heavy, light] = shares([4.0, 0.5], &mut budget);
         assert!((heavy / light - 8.0).abs() < 0.1, "{heavy} {light}");
-        // Both stop at the price p = SAVINGS − 1.125 p.
-        assert!((heavy / SAVINGS - 1.0 / 2.125).abs() < 0.01, "{heavy}");
-        assert!(shares([0.125], &mut budget)[0] > 0.04 * SAVINGS);
+        assert!((heavy / CEILING - 4.0).abs() < 0.01, "{heavy}");
+        assert!(!budget.has_surplus());
+        assert_eq!(shares([0.5], &mut budget), [light]);
+        budget.advance(1 << 24);
+        assert!(budget.has_surplus());
     }
 }

@@ -1,33 +1,50 @@
 //! A hypothesis on a signal's baud, modulation and channel, with the demodulator that tests it.
 
+use std::ops::Range;
+
 use fecflow_blocks::dsp::History;
-use fecflow_blocks::{BoxKernel, Complex32, Event, Kernel, Measurement, Notice, Output};
+use fecflow_blocks::modem::Modulation;
+use fecflow_blocks::{BoxKernel, Complex32, Count, Event, Kernel, Measurement, Notice, Output};
 
 use super::Link;
 use super::budget::Account;
 use super::links::Links;
-use super::lock::Lock;
+use super::lock::{Lock, MARGIN_DB};
+use super::probes::Probes;
 use super::ranking::{Ranked, carrier_distance, is_same_baud};
-use super::signal::Feed;
+use super::roster::Claim;
+use super::signal::{Feed, PIECE_SAMPLES};
 use super::stretches::{MARGIN_SYMBOLS, Stretches};
+use super::track::{Area, overlap};
 use super::trial::{Attempt, LEAST_MARKERS, Trial};
 use crate::Result;
 
 /// The symbols by which a candidate starts before its estimate.
 pub(super) const LEAD_IN_SYMBOLS: f64 = 256.0;
-/// The symbols by which it starts again earlier if it locks at once, to see the start of its burst.
-const REWIND_SYMBOLS: f64 = 32_768.0;
+/// The symbols by which it goes back once a probe has locked, to see the start of the burst. The
+/// survey sees a weak signal late.
+const REWIND_SYMBOLS: f64 = 1024.0;
+const WEAK_REWIND_SYMBOLS: f64 = 32_768.0;
+/// From this level in dB up, the survey sees a signal in its shortest window.
+const PROMPT_DB: f64 = 4.0;
 /// The symbols for which it goes on after a lock.
 const LINGER_SYMBOLS: f64 = 16_384.0;
+/// The symbols from one round to the next. Trials with no inner code keep up at that pace.
+const ROUND_SYMBOLS: f64 = 131_072.0;
 /// The symbols in one step, unless those take more than `LONGEST_STEP` samples.
 const STEP_SYMBOLS: f64 = 2048.0;
 const LONGEST_STEP: u64 = 1 << 17;
 /// Above this many samples per symbol, a demodulator for files would hold its symbols back for
 /// longer than the history lasts, so the one for live streams is used.
 const PROMPT_RATIO: f64 = 100.0;
-/// A demodulator's work for each sample, and for each symbol.
-const SAMPLE_WORK: f64 = 5.0;
-const SYMBOL_WORK: f64 = 120.0;
+/// A demodulator's work: to be built, for each sample, for each symbol, and for each symbol that it
+/// searches.
+const SETUP_WORK: f64 = 2e5;
+const SAMPLE_WORK: f64 = 3.0;
+const SYMBOL_WORK: f64 = 50.0;
+const SEARCH_WORK: f64 = 150.0;
+/// How often the symbols of a probe are likely to be searched.
+const PROBE_SEARCHES: f64 = 4.0;
 
 pub(super) struct Candidate {
     pub(super) link: Link,
@@ -55,6 +72,10 @@ pub(super) struct Candidate {
     pub(super) demodulator: BoxKernel<Complex32, i8>,
     pub(super) stretches: Stretches,
     pub(super) trials: Vec<Trial>,
+    /// The sample with which its present round began.
+    round_start: u64,
+    /// Until it has locked on one with no better candidate beside it, it takes no other samples.
+    pub(super) probes: Option<Probes>,
     is_flushed: bool,
 }
 
@@ -62,7 +83,7 @@ impl Candidate {
     pub(super) fn new(link: Link, start: u64, prior: f64) -> Result<Self> {
         let mut prompt = link.clone();
         prompt.waveform.live |= link.waveform.samples_per_symbol() > PROMPT_RATIO;
-        let demodulator = Feed::new(link.channel, start).then(prompt.demodulator()?);
+        let demodulator = Feed::before(prompt.demodulator()?, link.channel, start);
         Ok(Self {
             link,
             prior,
@@ -78,9 +99,11 @@ impl Candidate {
             is_outranked: false,
             notices: Vec::new(),
             account: Account::default(),
-            demodulator: demodulator.boxed(),
+            demodulator,
             stretches: Stretches::default(),
             trials: Vec::new(),
+            round_start: start,
+            probes: None,
             is_flushed: false,
         })
     }
@@ -126,12 +149,26 @@ impl Candidate {
     /// Whether the bands of the two locks overlap.
     pub(super) fn overlaps(&self, other: &Self) -> bool {
         let distance = carrier_distance([self, other].map(|it| (it.link.channel, it.lock.carrier)));
-        distance < self.link.half_band() + other.link.half_band()
+        // Neighbours may share their roll-offs.
+        distance < 0.7 * (self.link.half_band() + other.link.half_band())
     }
 
-    /// Whether `other` has lately had the same signal, with clearly better symbols.
+    /// Whether `other` has lately had the same signal, with clearly better symbols, or with the same
+    /// ones and no tie to a carrier or a simpler modulation.
     pub(super) fn is_outranked_by(&self, other: &Self) -> bool {
-        self.overlaps(other) && self.lock.is_worse_than(&other.lock)
+        let is_tied = |it: &Self| it.link.waveform.carrier.is_some();
+        let is_spare = is_tied(self) && !is_tied(other) && self.link.is_keyed_like(&other.link);
+        let is_bpsk =
+            other.link.profile.modem.modulation == Modulation::Bpsk && other.lock.is_credible();
+        let is_spare = is_spare
+            || is_bpsk
+                && other.lock.level() > self.lock.level() - 2.0 * MARGIN_DB
+                && self.lock.is_on_diagonal()
+                && self.link.has_baud_of(&other.link)
+                && self.link.profile.modem.manchester == other.link.profile.modem.manchester;
+        self.overlaps(other)
+            && (self.lock.is_worse_than(&other.lock)
+                || is_spare && self.lock.is_covered_by(&other.lock))
     }
 
     /// Whether it has had a clean lock in the band of `seen`. Manchester chips are clean symbols
@@ -143,7 +180,7 @@ impl Candidate {
             && !seen.estimate.has_null
     }
 
-    fn has_baud_of(&self, seen: &Ranked) -> bool {
+    pub(super) fn has_baud_of(&self, seen: &Ranked) -> bool {
         is_same_baud(self.ratio(), seen.estimate.samples_per_symbol)
     }
 
@@ -163,16 +200,129 @@ impl Candidate {
         (self.is_clean_at(seen) && !self.has_baud_of(seen)).then_some(self.lock.samples.end)
     }
 
-    /// Whether it has locked near this carrier, or has yet to give its first symbols.
-    pub(super) fn may_hold(&self, carrier: f64) -> bool {
-        match self.first_lock {
-            Some(_) => (self.lock.carrier - carrier).abs() * self.ratio() < 1.0,
-            None => self.is_young(),
+    /// The band and the time of its latest lock.
+    pub(super) fn area(&self) -> Area {
+        Area {
+            channel: self.link.channel,
+            centre: self.lock.carrier,
+            width: self.ratio().recip(),
+            samples: self.lock.samples.clone(),
         }
     }
 
-    pub(super) fn is_young(&self) -> bool {
-        self.next - self.start < 2 * self.demodulator.delay() as u64
+    /// Until it has locked, the band that it is tied to and the time in which it was seen there.
+    pub(super) fn expected_area(&self) -> Area {
+        let waveform = &self.link.waveform;
+        match waveform.carrier.filter(|_| self.lock.samples.is_empty()) {
+            Some(hz) => Area {
+                centre: hz / waveform.rate,
+                samples: self.start..self.last_seen,
+                ..self.area()
+            },
+            None => self.area(),
+        }
+    }
+
+    /// Drops or holds back the probes on which there is a `claim`.
+    pub(super) fn sort_out_probes(&mut self, claim: impl Fn(&Area) -> Claim) {
+        let area = self.expected_area();
+        if let Some(probes) = &mut self.probes {
+            probes.sort_out(|samples| {
+                claim(&Area {
+                    samples,
+                    ..area.clone()
+                })
+            });
+        }
+    }
+
+    /// Drops its probes on the signal that `other` has in lock, once enough of them have failed.
+    pub(super) fn yield_to(&mut self, other: &Self) {
+        let Some(probes) = self
+            .probes
+            .as_ref()
+            .filter(|_| self.lock.samples.is_empty())
+        else {
+            return;
+        };
+        // A clean signal may still be the chips of Manchester coding, or half of a modulation.
+        let is_kin = [0.5, 1.0, 2.0]
+            .iter()
+            .any(|factor| is_same_baud(factor * self.ratio(), other.ratio()));
+        let is_sure = other.prior >= 4.0 * self.prior
+            || other.lock.is_clean() && other.strength >= self.strength;
+        if probes.done_in(&other.lock.samples) >= usize::from(is_kin) + usize::from(!is_sure) {
+            self.sort_out_probes(|area| match other.has_lock_in(area) {
+                true => Claim::Received,
+                false if other.is_yet_to_tell_of(area) && !is_kin => Claim::Pending,
+                false => Claim::Free,
+            });
+        }
+    }
+
+    /// Whether its present lock may go on into `area`.
+    fn is_yet_to_tell_of(&self, area: &Area) -> bool {
+        self.is_in_band(area)
+            && self.is_locked
+            && !self.is_flushed
+            && self.lock.samples.end <= area.samples.start
+    }
+
+    fn is_in_band(&self, area: &Area) -> bool {
+        area.is_explained_by(
+            self.link.channel,
+            self.lock.carrier,
+            self.link.half_band(),
+            0.0,
+        )
+    }
+
+    fn has_lock_in(&self, area: &Area) -> bool {
+        self.is_in_band(area) && overlap(&self.lock.samples, &area.samples) > 0
+    }
+
+    /// What it makes of an area in which the survey has seen something. Only a clean lock at a baud
+    /// that the survey gave settles that: another has not been compared with other modulations.
+    pub(super) fn claim(&self, area: &Area) -> Claim {
+        if !(self.is_in_band(area)
+            && self.strength > 0.0
+            && self.lock.is_clean()
+            && !self.is_outranked)
+        {
+            Claim::Free
+        } else if self.has_lock_in(area) {
+            Claim::Received
+        } else if self.is_yet_to_tell_of(area) {
+            Claim::Pending
+        } else {
+            Claim::Free
+        }
+    }
+
+    /// Whether it has, or may yet find, a signal whose band overlaps that of the lock of `other`.
+    pub(super) fn may_overlap(&self, other: &Self) -> bool {
+        let distance = carrier_distance(
+            [self.expected_area(), other.area()].map(|it| (it.channel, it.centre)),
+        );
+        self.link.waveform.carrier.is_none()
+            || distance < self.link.half_band() + other.link.half_band()
+    }
+
+    /// Whether its latest lock is on the signal of `other`, or on a part of that.
+    pub(super) fn is_on_signal_of(&self, other: &Self) -> bool {
+        overlap(&self.lock.samples, &other.lock.samples) > 0 && self.overlaps(other)
+    }
+
+    /// Whether it would find the signal of a new candidate for `link`.
+    pub(super) fn serves(&self, link: &Link) -> bool {
+        let (own, theirs) = (&self.link.waveform, &link.waveform);
+        let is_near = |(tied, wanted): (f64, f64)| {
+            let locked = (!self.lock.samples.is_empty()).then_some(self.lock.carrier * own.rate);
+            (locked.unwrap_or(tied) - wanted).abs() < 0.5 * own.baud
+        };
+        let carriers = own.carrier.zip(theirs.carrier);
+        self.link.is_keyed_like(link)
+            && (own.carrier == theirs.carrier || carriers.is_some_and(is_near))
     }
 
     /// The sample at which it stops, unless it is seen again.
@@ -181,11 +331,24 @@ impl Candidate {
         (self.last_seen).saturating_add(self.demodulator.delay() as u64 + linger)
     }
 
-    /// The work of its next step, if it has one. `is_end` tells that the history is complete.
+    /// The likely work of its next step, if it has one. `is_end` tells that the history is complete.
     pub(super) fn next_work(&self, history: &History<Complex32>, is_end: bool) -> Option<f64> {
-        let samples = self.step_samples(history) as f64;
-        let is_due = (samples > 0.0 || is_end) && !self.is_flushed && self.next <= self.deadline();
-        is_due.then(|| samples * (SAMPLE_WORK + SYMBOL_WORK / self.ratio()))
+        let (samples, searches) = match self.probes.as_ref().filter(|_| !self.is_promising()) {
+            Some(probes) => (
+                probes.next(&history.span()).map(|it| it.end - it.start)?,
+                PROBE_SEARCHES,
+            ),
+            None if self.is_flushed || self.next > self.deadline() => return None,
+            None => (
+                Some(self.step_samples(history)).filter(|it| *it > 0 || is_end)?,
+                0.0,
+            ),
+        };
+        Some(samples as f64 * (self.sample_work() + searches * SEARCH_WORK / self.ratio()))
+    }
+
+    fn sample_work(&self) -> f64 {
+        SAMPLE_WORK + SYMBOL_WORK / self.ratio()
     }
 
     fn step_samples(&self, history: &History<Complex32>) -> u64 {
@@ -193,29 +356,80 @@ impl Candidate {
         step.min(history.span().end - self.next)
     }
 
-    /// Demodulates the next piece of the history, and returns the work.
+    /// Demodulates up to the sample `end`, and gives the symbols with the work of their search.
+    fn demodulate(
+        &mut self,
+        history: &History<Complex32>,
+        end: u64,
+        is_last: bool,
+    ) -> (Output<i8>, f64) {
+        let searched = |it: &Self| it.demodulator.counters().total(Count::SearchedSymbols);
+        let (before, mut samples, mut output) = (searched(self), Vec::new(), Output::traced());
+        while self.next < end {
+            history.read(self.next..end.min(self.next + PIECE_SAMPLES), &mut samples);
+            self.next += samples.len() as u64;
+            self.demodulator.process(&samples, &mut output);
+        }
+        self.is_flushed = is_last;
+        if is_last {
+            self.demodulator.flush(&mut output);
+        }
+        let chips = if self.link.profile.modem.manchester {
+            2.0
+        } else {
+            1.0
+        };
+        (
+            output,
+            SEARCH_WORK * chips * (searched(self) - before) as f64,
+        )
+    }
+
+    /// Demodulates `span` alone, and returns the work.
+    fn probe(&mut self, span: Range<u64>, history: &History<Complex32>) -> f64 {
+        let Ok(mut probe) = Self::new(self.link.clone(), span.start, self.prior) else {
+            return 0.0;
+        };
+        let (output, search_work) = probe.demodulate(history, span.end, true);
+        probe.keep(output);
+        if let Some(lock) = probe.best_lock() {
+            self.lock = lock.clone();
+        }
+        SETUP_WORK + search_work + (span.end - span.start) as f64 * self.sample_work()
+    }
+
+    /// Demodulates its next probe, or else the next piece of the history, and returns the work.
     pub(super) fn step(
         &mut self,
         history: &History<Complex32>,
         is_end: bool,
         links: &Links,
     ) -> f64 {
-        if self.next < history.span().start {
-            self.restart(history.span().start);
+        let held = history.span();
+        if self.next < held.start {
+            self.restart(held.start);
         }
-        let work = self.next_work(history, is_end).unwrap_or(0.0);
-        let (mut samples, mut output) = (Vec::new(), Output::traced());
-        history.read(
-            self.next..self.next + self.step_samples(history),
-            &mut samples,
-        );
-        self.next += samples.len() as u64;
-        self.demodulator.process(&samples, &mut output);
-        self.is_flushed = is_end && self.next == history.span().end;
-        if self.is_flushed {
-            self.demodulator.flush(&mut output);
+        if self.is_promising() && self.probes.take().is_some() {
+            let symbols = if self.lock.level() > PROMPT_DB {
+                REWIND_SYMBOLS
+            } else {
+                WEAK_REWIND_SYMBOLS
+            };
+            let start = self
+                .start
+                .saturating_sub(self.samples(symbols))
+                .max(self.earliest);
+            self.restart(start.clamp(held.start, self.start.max(held.start)));
         }
-        let is_first_lock = self.first_lock.is_none();
+        if let Some(probes) = &mut self.probes {
+            let span = probes.next(&held);
+            probes.advance(&held);
+            let work = span.map_or(0.0, |span| self.probe(span, history));
+            return self.account.charge(work);
+        }
+        let end = self.next + self.step_samples(history);
+        let plain_work = (end - self.next) as f64 * self.sample_work();
+        let (output, search_work) = self.demodulate(history, end, is_end && end == held.end);
         self.keep(output);
         if self.trials.is_empty() && self.first_lock.is_some() {
             self.trials = links
@@ -224,19 +438,35 @@ impl Candidate {
                 .map(Trial::new)
                 .collect();
         }
-        if let Some(start) = self.earlier_start(history).filter(|_| is_first_lock) {
-            self.restart(start);
-            self.first_lock = Some(start);
+        // To follow a lock costs what a receiver does, and has no limit.
+        match self.is_locked && self.is_promising() {
+            true => search_work,
+            false => self.account.charge(plain_work + search_work),
         }
-        self.account.charge(work)
     }
 
-    /// Where to start again, if it has locked on a signal that was already on.
-    fn earlier_start(&self, history: &History<Complex32>) -> Option<u64> {
-        let start = self.start.saturating_sub(self.samples(REWIND_SYMBOLS));
-        let start = start.max(history.span().start).max(self.earliest);
-        let is_joined = self.first_lock? < self.start + self.samples(4.0 * LEAD_IN_SYMBOLS);
-        (is_joined && start < self.start).then_some(start)
+    /// Gives it and its trials their work again, if enough symbols have passed or a new stretch has
+    /// begun. A trial that has fallen behind goes on from the latest symbols.
+    pub(super) fn start_round(&mut self, now: u64, has_surplus: bool) {
+        let is_due = now > self.round_start + self.samples(ROUND_SYMBOLS);
+        if is_due {
+            (self.round_start, self.account) = (now, Account::default());
+        }
+        let stretch = self.stretches.latest_stretch();
+        for trial in self.trials.iter_mut().filter(|_| has_surplus) {
+            if is_due {
+                trial.start_round(self.stretches.latest_piece());
+            } else if trial.round_start < stretch {
+                trial.start_round(stretch);
+            }
+        }
+    }
+
+    /// Starts at the sample `start` if that is earlier, and it has not begun.
+    pub(super) fn start_by(&mut self, start: u64) {
+        if start < self.start && self.next == self.start {
+            self.restart(start);
+        }
     }
 
     fn restart(&mut self, start: u64) {
@@ -244,6 +474,11 @@ impl Candidate {
             *self = Self {
                 strength: self.strength,
                 last_seen: self.last_seen,
+                earliest: self.earliest,
+                round_start: self.round_start,
+                probes: self.probes.take(),
+                lock: self.lock.clone(),
+                is_outranked: self.is_outranked,
                 account: self.account,
                 ..fresh
             };
@@ -262,7 +497,9 @@ impl Candidate {
             };
             self.is_locked = symbols.locked;
             if symbols.locked {
-                if notice.place > self.lock.samples.end + longest_loss {
+                let is_restarted = self.first_lock.is_none();
+                // A lock from before its start, as on a probe, serves until it has one of its own.
+                if is_restarted || notice.place > self.lock.samples.end + longest_loss {
                     self.longest = self.best_lock().cloned().unwrap_or_default();
                     self.lock = Lock::default();
                 }

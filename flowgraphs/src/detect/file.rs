@@ -34,7 +34,7 @@ pub fn decode_file(path: impl AsRef<Path>) -> Result<Decoded> {
         hints.profile_name = Profile::names().find(|name| name == note).map(String::from);
     }
     let (mut receiver, mut decoded) = (Search::builder(hints).build()?, Decoded::default());
-    let (mut samples, mut output) = (vec![Complex32::ZERO; PIECE_SAMPLES], Output::default());
+    let (mut samples, mut output) = (vec![Complex32::ZERO; PIECE_SAMPLES], Output::traced());
     let mut events = Vec::new();
     while let Some(count) = source.read(&mut samples, &mut events)? {
         receiver.process(&samples[..count], &mut output);
@@ -62,7 +62,10 @@ fn noted_profile(note: &str) -> Option<Profile> {
 
 impl Decoded {
     fn gather(&mut self, output: &mut Output<u8>) {
-        output.events.iter().for_each(|it| self.report.note(&it.1));
+        output
+            .notices
+            .iter()
+            .for_each(|it| self.report.note(&it.event));
         self.frames.extend(output.frames());
         output.clear();
     }

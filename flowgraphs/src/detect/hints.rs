@@ -48,9 +48,18 @@ impl Hints {
         }
     }
 
-    /// Whether there is anything to search for.
+    /// Whether there is anything to search for: the link, or signals beside the strongest.
     pub fn leave_anything_open(&self) -> bool {
-        self.profile.is_none() || self.known_ratio().is_none() || self.channels().len() > 1
+        let has_room = |(ratio, profile): (f64, &Profile)| {
+            ratio >= 2.0 * profile.modem.bandwidth() * if self.real { 2.0 } else { 1.0 }
+        };
+        let link = self.known_ratio().zip(self.profile.as_ref());
+        !self.give_link() || self.carrier.is_none() && link.is_some_and(has_room)
+    }
+
+    /// Whether they give all that a receiver needs.
+    pub(super) fn give_link(&self) -> bool {
+        self.profile.is_some() && self.known_ratio().is_some() && self.channels().len() == 1
     }
 
     pub(super) fn known_ratio(&self) -> Option<f64> {

@@ -5,9 +5,10 @@ use fecflow_blocks::io::Channel;
 use fecflow_blocks::modem::Quantizer;
 use fecflow_blocks::{BoxKernel, Complex32, Counters, Kernel};
 
-use super::links::keying_of;
+use super::links::{keying_of, share_decoder};
 use super::ranking::is_same_baud;
 use super::symbols::AsSymbols;
+use crate::profile::FramingKind;
 use crate::{Profile, Receiver, Result, Waveform};
 
 /// A baud is given with the fewest digits that come this close to it.
@@ -98,17 +99,32 @@ impl Link {
         0.5 * self.profile.modem.bandwidth() / self.waveform.samples_per_symbol()
     }
 
-    /// Whether one demodulator serves both.
-    pub(super) fn is_like(&self, other: &Self) -> bool {
-        let (own, theirs) = (&self.waveform, &other.waveform);
-        let is_near = own
-            .carrier
-            .zip(theirs.carrier)
-            .map(|(a, b)| (a - b).abs() < own.baud);
+    pub(super) fn has_baud_of(&self, other: &Self) -> bool {
+        is_same_baud(
+            self.waveform.samples_per_symbol(),
+            other.waveform.samples_per_symbol(),
+        )
+    }
+
+    /// Whether one demodulator serves both, if it is tuned to them.
+    pub(super) fn is_keyed_like(&self, other: &Self) -> bool {
         self.channel == other.channel
             && keying_of(&self.profile) == keying_of(&other.profile)
-            && is_same_baud(own.samples_per_symbol(), theirs.samples_per_symbol())
-            && is_near.unwrap_or(own.carrier == theirs.carrier)
+            && self.has_baud_of(other)
+    }
+
+    /// Whether one decoder and one deframer serve both. A deframer finds a CCSDS layout by itself.
+    pub(super) fn is_coded_like(&self, other: &Self) -> bool {
+        let (own, theirs) = (&self.profile, &other.profile);
+        share_decoder(own, theirs)
+            && own.framing.name() == theirs.framing.name()
+            && own.framing.differential == theirs.framing.differential
+            && (own.framing.kind == FramingKind::Ccsds || own.framing == theirs.framing)
+    }
+
+    /// Whether one receiver serves both, if it is tuned to them.
+    pub(super) fn is_same_as(&self, other: &Self) -> bool {
+        self.is_keyed_like(other) && self.is_coded_like(other)
     }
 
     /// Such as `BPSK at 1200 baud`.

@@ -30,14 +30,16 @@ pub(super) fn keying_of(profile: &Profile) -> Keying {
 /// A change to every profile, as the command's flags make it.
 pub(super) type Amendment = Arc<dyn Fn(&mut Profile) + Send + Sync>;
 
-/// The prior of the link that the hints and the defaults give. No budget holds it back.
+/// The prior of the link that the hints and the defaults give. It keeps up with any signal.
 pub(super) const GIVEN_PRIOR: f64 = 64.0;
+/// The prior of a link that another signal has, or had.
+const KNOWN_PRIOR: f64 = 1.0;
 /// The prior of a framing that takes the symbols as they come.
 const DIRECT_PRIOR: f64 = 1.0 / 8.0;
 /// The prior of a code that a built-in profile or a standard has.
-const USUAL_PRIOR: f64 = 1.0 / 32.0;
+const USUAL_PRIOR: f64 = 1.0 / 16.0;
 /// The prior of a code that only `--code` gives.
-const UNUSUAL_PRIOR: f64 = 1.0 / 256.0;
+const UNUSUAL_PRIOR: f64 = 1.0 / 64.0;
 
 /// Links that share a decoder, the likeliest first, with the prior of that one.
 pub(super) struct DecoderGroup {
@@ -49,13 +51,13 @@ pub(super) struct Links {
     pub(super) hints: Hints,
     /// The link that a receiver would take with no search.
     pub(super) default: Link,
-    /// Whether several signals are received at once.
-    pub(super) is_for_several: bool,
+    /// The links whose frames have passed, which are likely to come again.
+    pub(super) known: Vec<Link>,
     amend: Amendment,
 }
 
 impl Links {
-    pub(super) fn new(hints: Hints, amend: Amendment, is_for_several: bool) -> Result<Self> {
+    pub(super) fn new(hints: Hints, amend: Amendment) -> Result<Self> {
         let (name, base) = match &hints.profile {
             Some(profile) => (hints.profile_name.clone(), profile.clone()),
             None => (
@@ -76,7 +78,7 @@ impl Links {
         let mut links = Self {
             hints,
             default,
-            is_for_several,
+            known: Vec::new(),
             amend,
         };
         // A flag such as `--rs-depth` rules the default profile out, and leaves others.
@@ -89,11 +91,6 @@ impl Links {
             links.default = sound.ok_or(error)?;
         }
         Ok(links)
-    }
-
-    /// At a known baud, the hinted candidates find the strongest signal by themselves.
-    pub(super) fn needs_survey(&self) -> bool {
-        self.hints.known_ratio().is_none() || self.is_for_several
     }
 
     /// The default link at `ratio` samples per symbol, on a channel and with a keying, unless the
@@ -151,6 +148,12 @@ impl Links {
                         prior,
                     }),
                 }
+            }
+        }
+        for group in &mut groups {
+            let is_known = |link: &Link| self.known.iter().any(|it| it.is_same_as(link));
+            if group.links.iter().any(is_known) {
+                group.prior = group.prior.max(KNOWN_PRIOR);
             }
         }
         groups
@@ -226,7 +229,7 @@ fn takes_bits(profile: &Profile) -> bool {
 }
 
 /// Whether the deframers of two profiles can take their input from one decoder.
-fn share_decoder(a: &Profile, b: &Profile) -> bool {
+pub(super) fn share_decoder(a: &Profile, b: &Profile) -> bool {
     (
         &a.code.name,
         &a.interleaver,

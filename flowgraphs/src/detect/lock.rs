@@ -8,6 +8,8 @@ use std::ops::Range;
 use fecflow_blocks::Symbols;
 use fecflow_blocks::dsp::M2m4;
 
+use super::track::overlap;
+
 /// The estimate forgets with this time constant, in symbols.
 const MEMORY: f64 = 16_384.0;
 /// Above this level in dB, all symbols are equally good.
@@ -89,18 +91,18 @@ impl Lock {
     }
 
     /// Whether a QPSK demodulator has locked on BPSK, which it puts on a diagonal.
-    fn is_on_diagonal(&self) -> bool {
+    pub(super) fn is_on_diagonal(&self) -> bool {
         self.common_power > SAME_RAILS * self.moments.signal_share() * self.power
+    }
+
+    /// Whether `other` has been in lock for most of its time.
+    pub(super) fn is_covered_by(&self, other: &Self) -> bool {
+        overlap(&self.samples, &other.samples) as f64 > COVERED_SHARE * self.length() as f64
     }
 
     /// Whether `other` has had clearly better symbols at the same time.
     pub(super) fn is_worse_than(&self, other: &Self) -> bool {
-        let (own, theirs) = (&self.samples, &other.samples);
-        let shared = own
-            .end
-            .min(theirs.end)
-            .saturating_sub(own.start.max(theirs.start));
-        shared as f64 > COVERED_SHARE * self.length() as f64
+        self.is_covered_by(other)
             && other.is_credible()
             && !other.is_on_diagonal()
             && other.level() > self.level() + MARGIN_DB

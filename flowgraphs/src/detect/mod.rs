@@ -26,19 +26,24 @@
 mod budget;
 mod candidate;
 mod candidates;
+mod delivery;
+mod description;
 mod detection;
 mod file;
 mod hints;
 mod link;
 mod links;
 mod lock;
+mod probes;
 mod ranking;
 mod risk;
+mod roster;
 mod scheduler;
 mod search;
 mod signal;
 mod stretches;
 mod symbols;
+mod track;
 mod trial;
 
 pub use self::detection::{Detection, Outcome};

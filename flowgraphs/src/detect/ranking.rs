@@ -6,25 +6,35 @@ use std::ops::Range;
 use fecflow_blocks::Complex32;
 use fecflow_blocks::dsp::History;
 use fecflow_blocks::io::Channel;
-use fecflow_blocks::survey::{Feature, SignalEstimate, Survey};
+use fecflow_blocks::survey::{Feature, Occupancy, SignalEstimate, Survey};
 
 use super::Hints;
+use super::budget::Budget;
+use super::roster::Claim;
+use super::track::Area;
 
 /// Two bauds within this ratio are served by one demodulator.
 const SAME_BAUD: f64 = 0.01;
 /// A line is taken for a by-product of one whose strength is greater by this factor.
-const BY_PRODUCT: f64 = 3.0;
-/// A sideband is narrower than its signal's baud by at least this factor.
-const SIDEBAND: f64 = 1.8;
+const BY_PRODUCT: f64 = 2.0;
+/// Two bands overlap if their carriers are within this share of the sum of their bauds.
+const OVERLAP: f64 = 0.6;
+/// Distortion gives no clock line of this strength, but at a multiple of the baud.
+const SURE_STRENGTH: f64 = 60.0;
 /// A band with no line counts as this strong, which is a little less than the weakest line.
 const LEAST_STRENGTH: f64 = 10.0;
 /// The most bauds and carriers whose estimates are counted.
-const MOST_KNOWN: usize = 64;
-/// However strong its neighbours, a signal keeps this share.
-const LEAST_SHARE: f64 = 1.0 / 8.0;
-/// The samples that are surveyed in one step, and the work for each in each channel.
-const STEP_SAMPLES: u64 = 1 << 14;
-const SAMPLE_WORK: f64 = 100.0;
+const MOST_KNOWN: usize = 256;
+/// However strong its neighbours, a signal keeps this share, unless it seems a by-product of one.
+const LEAST_SHARE: f64 = 1.0 / 4.0;
+const BY_PRODUCT_SHARE: f64 = 1.0 / 16.0;
+/// The symbols for which a steady signal may go unexamined.
+const UNSEEN_SYMBOLS: f64 = 32_768.0;
+/// A signal is FSK if it has looked so for this share of the time that it has shown a line.
+const FSK_SHARE: f64 = 0.2;
+/// The work of examining a band: for each sample of its window, and for each cycle of its width.
+const SAMPLE_WORK: f64 = 3.0;
+const CYCLE_WORK: f64 = 150.0;
 
 pub(super) fn is_same_baud(ratio: f64, other: f64) -> bool {
     (ratio / other - 1.0).abs() < SAME_BAUD
@@ -42,16 +52,25 @@ fn length(estimate: &SignalEstimate) -> u64 {
     estimate.span.end - estimate.span.start
 }
 
+fn area_of(channel: Channel, estimate: &SignalEstimate) -> Area {
+    Area {
+        channel,
+        centre: estimate.carrier,
+        width: estimate.samples_per_symbol.recip(),
+        samples: estimate.span.clone(),
+    }
+}
+
 /// The latest estimate of one signal.
 #[derive(Clone)]
 pub(super) struct Ranked {
     pub(super) channel: Channel,
     pub(super) estimate: SignalEstimate,
-    /// How often it has been detected.
-    pub(super) count: u64,
     /// The samples over which its estimates have followed each other, and their greatest strength.
     run: Range<u64>,
     pub(super) strength: f64,
+    /// The samples in all of those estimates.
+    examined: u64,
     /// Its strength over that of the strongest signal at the time, which is its rank.
     pub(super) share: f64,
 }
@@ -60,44 +79,74 @@ impl Ranked {
     fn new(channel: Channel, estimate: SignalEstimate) -> Self {
         Self {
             channel,
-            count: 1,
             run: estimate.span.clone(),
             strength: estimate.strength.max(LEAST_STRENGTH),
+            examined: length(&estimate),
             share: 1.0,
             estimate,
         }
+    }
+
+    pub(super) fn area(&self) -> Area {
+        area_of(self.channel, &self.estimate)
     }
 
     pub(super) fn middle(&self) -> u64 {
         self.estimate.span.start.midpoint(self.estimate.span.end)
     }
 
+    fn is_same(&self, other: &Self) -> bool {
+        let (own, theirs) = (&self.estimate, &other.estimate);
+        self.channel == other.channel
+            && is_same_baud(own.samples_per_symbol, theirs.samples_per_symbol)
+            && (own.carrier - theirs.carrier).abs() * own.samples_per_symbol < 0.5
+    }
+
+    /// Whether its signal may have been on when `other` was seen.
+    fn is_near_in_time(&self, other: &Self) -> bool {
+        let reach = (UNSEEN_SYMBOLS * self.estimate.samples_per_symbol) as u64;
+        (self.run.start.saturating_sub(reach)..self.run.end + reach).contains(&other.middle())
+    }
+
+    /// Whether it has a clock line that neither noise nor a mere part of a signal gives.
+    fn is_sure(&self) -> bool {
+        self.estimate.feature == Feature::ClockLine && self.strength > SURE_STRENGTH
+    }
+
     /// Distortion, a repeating pattern and the edges of its band all give a signal weak lines at
-    /// other bauds. Manchester coding has two true ones.
+    /// other bauds, and each sideband of BPSK has strong lines of OQPSK. Manchester coding has two
+    /// true ones.
     fn is_by_product_of(&self, other: &Self) -> bool {
         let (own, theirs) = (&self.estimate, &other.estimate);
         let ratios = [own.samples_per_symbol, theirs.samples_per_symbol];
         let is_kin = |factor: f64| is_same_baud(factor * ratios[0], ratios[1]);
-        // One sideband of BPSK has the lines of OQPSK, and is not much weaker than the whole.
-        let is_sideband = own.feature == Feature::OffsetLines && ratios[0] > SIDEBAND * ratios[1];
         let distance =
             carrier_distance([(self.channel, own.carrier), (other.channel, theirs.carrier)]);
-        other.strength > self.strength * if is_sideband { 1.0 } else { BY_PRODUCT }
-            && other.run.contains(&self.middle())
-            && distance < ratios[0].recip() + ratios[1].recip()
+        let is_weaker = match (own.feature, theirs.feature) {
+            (Feature::ClockLine, Feature::OffsetLines) => {
+                self.strength < 2.0 * LEAST_STRENGTH && other.strength > SURE_STRENGTH
+            }
+            (Feature::OffsetLines, Feature::ClockLine) => {
+                other.strength > self.strength.min(SURE_STRENGTH)
+            }
+            _ => other.strength > BY_PRODUCT * self.strength,
+        };
+        is_weaker
+            && !self.is_sure()
+            && distance < OVERLAP * (ratios[0].recip() + ratios[1].recip())
             && !(is_kin(1.0) || own.has_null && (is_kin(0.5) || is_kin(2.0)))
     }
 }
 
 /// The surveys of all channels.
 pub(super) struct Ranking {
-    surveys: Vec<(Channel, Survey)>,
-    /// The sample up to which they have looked.
-    next: u64,
+    /// Each with the bands that it has found, and that have yet to be examined.
+    surveys: Vec<(Channel, Survey, Vec<Occupancy>)>,
+    needs_no_work: bool,
     /// The latest comes last.
     known: Vec<Ranked>,
     /// The longest estimates of FSK, the longest first.
-    fsk: Vec<SignalEstimate>,
+    fsk: Vec<(Channel, SignalEstimate)>,
 }
 
 impl Ranking {
@@ -114,92 +163,145 @@ impl Ranking {
                 }
                 None => survey,
             };
-            (*channel, survey)
+            let is_manchester = hints.profile.as_ref().is_none_or(|it| it.modem.manchester);
+            let survey = match hints.known_ratio() {
+                Some(ratio) => survey.at_ratio(ratio, if is_manchester { 2 } else { 1 }),
+                None => survey,
+            };
+            (*channel, survey, Vec::new())
         };
         Self {
-            surveys: hints.channels().iter().map(survey).collect(),
-            next: 0,
+            surveys: (hints
+                .channels()
+                .iter()
+                .filter(|_| !hints.are_symbols)
+                .map(survey))
+            .collect(),
+            needs_no_work: hints.known_ratio().is_some(),
             known: Vec::new(),
             fsk: Vec::new(),
         }
     }
 
-    /// The length of the longest stretch that looked like FSK, within `reach` of a carrier.
-    pub(super) fn fsk_samples(&self, carrier: f64, reach: f64) -> u64 {
-        let is_near = |it: &&SignalEstimate| {
-            (it.carrier - carrier).abs() < reach + it.samples_per_symbol.recip()
+    /// Whether the signal in the band of `area` has looked like FSK often enough. PSK may do so
+    /// while it sends a pattern.
+    pub(super) fn is_fsk(&self, area: &Area) -> bool {
+        let is_near = |channel: Channel, it: &SignalEstimate| {
+            carrier_distance([(channel, it.carrier), (area.channel, area.centre)])
+                < area.width + it.samples_per_symbol.recip()
         };
-        self.fsk.iter().find(is_near).map_or(0, length)
+        let fsk: u64 = (self.fsk.iter().filter(|it| is_near(it.0, &it.1)))
+            .map(|it| length(&it.1))
+            .sum();
+        let psk = self
+            .known
+            .iter()
+            .filter(|it| is_near(it.channel, &it.estimate));
+        fsk as f64 > FSK_SHARE * psk.map(|it| it.examined).max().unwrap_or(0) as f64
     }
 
-    /// The work of the next step, if there is one. `is_end` tells that the history is complete.
-    pub(super) fn next_work(&self, history: &History<Complex32>, is_end: bool) -> Option<f64> {
-        let samples = STEP_SAMPLES.min(history.span().end - self.next);
-        let is_due = (samples > 0 || is_end) && !self.surveys.is_empty();
-        is_due.then_some(SAMPLE_WORK * samples as f64 * self.surveys.len() as f64)
+    /// The areas that held FSK, the longest first.
+    pub(super) fn fsk_areas(&self) -> impl Iterator<Item = Area> {
+        let areas = self
+            .fsk
+            .iter()
+            .map(|(channel, estimate)| area_of(*channel, estimate));
+        areas.filter(|area| self.is_fsk(area))
     }
 
-    /// The PSK signals in the next piece of the history, the strongest first.
-    pub(super) fn step(&mut self, history: &History<Complex32>, is_end: bool) -> Vec<Ranked> {
-        if self.next == 0 {
-            self.next = history.span().start;
+    /// The samples in the longest window.
+    pub(super) fn longest_window(&self) -> u64 {
+        self.surveys.first().map_or(0, |it| it.1.longest_window())
+    }
+
+    /// Finds the bands that stand out in the new samples. `is_end` tells that there are no more.
+    pub(super) fn scan(&mut self, history: &History<Complex32>, is_end: bool) {
+        for (_, survey, bands) in &mut self.surveys {
+            bands.extend(survey.scan(history, is_end));
         }
-        self.next = history.span().end.min(self.next + STEP_SAMPLES);
-        let estimates: Vec<_> = match is_end && self.next == history.span().end {
-            true => (self.surveys.drain(..))
-                .map(|(channel, it)| (channel, it.finish(history)))
-                .collect(),
-            false => (self.surveys.iter_mut())
-                .map(|(channel, it)| (*channel, it.advance(history, self.next)))
-                .collect(),
-        };
-        let mut ranked = Vec::new();
-        for (channel, estimates) in estimates {
-            for estimate in estimates {
-                match estimate.feature {
-                    Feature::FrequencyShift => self.fsk.push(estimate),
-                    _ => ranked.push(self.count(channel, estimate)),
+    }
+
+    /// Examines the bands that no receiver has a `claim` on, as far as the budget goes, and gives the
+    /// PSK signals in them, the strongest first.
+    pub(super) fn examine(
+        &mut self,
+        history: &History<Complex32>,
+        budget: &mut Budget,
+        claim: impl Fn(&Area) -> Claim,
+    ) -> Vec<Ranked> {
+        let mut estimates = Vec::new();
+        for (channel, survey, bands) in &mut self.surveys {
+            let mut free = Vec::new();
+            bands.retain(|it| {
+                let area = Area {
+                    channel: *channel,
+                    centre: it.centre(),
+                    width: it.width(),
+                    samples: it.window.clone(),
+                };
+                let claim = claim(&area);
+                free.extend((claim == Claim::Free).then(|| it.clone()));
+                claim == Claim::Pending
+            });
+            for window in free.chunk_by(|a, b| a.window == b.window) {
+                let work = |it: &Occupancy| {
+                    let samples = (it.window.end - it.window.start) as f64;
+                    samples
+                        * (SAMPLE_WORK + CYCLE_WORK * it.width())
+                        * f64::from(!self.needs_no_work)
+                };
+                if budget.holds_once(work(&window[0])) || self.needs_no_work {
+                    let selected = survey.select(window.to_vec());
+                    budget.spend(selected.iter().map(work).sum());
+                    estimates.extend(
+                        survey
+                            .examine(history, &selected)
+                            .into_iter()
+                            .map(|it| (*channel, it)),
+                    );
                 }
             }
         }
-        self.fsk.sort_by_key(|it| Reverse(length(it)));
+        let mut ranked = Vec::new();
+        for (channel, estimate) in estimates {
+            match estimate.feature {
+                Feature::FrequencyShift => self.fsk.push((channel, estimate)),
+                _ => ranked.push(self.enter(channel, estimate)),
+            }
+        }
+        // A band beside a signal, or around it, may show that signal's own line.
+        ranked.retain(|seen| claim(&seen.area()) == Claim::Free);
+        self.fsk.sort_by_key(|it| Reverse(length(&it.1)));
         self.fsk.truncate(MOST_KNOWN);
-        ranked.retain(|seen| !self.known.iter().any(|other| seen.is_by_product_of(other)));
         for seen in &mut ranked {
-            let simultaneous = self
-                .known
-                .iter()
-                .filter(|it| it.run.contains(&seen.middle()));
-            let strongest = simultaneous
+            let near = Vec::from_iter(self.known.iter().filter(|it| it.is_near_in_time(seen)));
+            let simultaneous = || near.iter();
+            let strongest = simultaneous()
                 .map(|it| it.strength)
                 .fold(seen.strength, f64::max);
-            seen.share = (seen.strength / strongest).max(LEAST_SHARE);
+            let own = simultaneous().find(|it| it.is_same(seen));
+            seen.strength = own.map_or(seen.strength, |it| it.strength.max(seen.strength));
+            seen.share = match simultaneous().any(|other| seen.is_by_product_of(other)) {
+                true => BY_PRODUCT_SHARE,
+                false => {
+                    (seen.strength / strongest.min(2.0 * SURE_STRENGTH)).clamp(LEAST_SHARE, 1.0)
+                }
+            };
         }
-        ranked.sort_by(|a, b| b.strength.total_cmp(&a.strength));
+        ranked.sort_by(|a, b| b.estimate.strength.total_cmp(&a.estimate.strength));
         ranked
     }
 
-    fn count(&mut self, channel: Channel, estimate: SignalEstimate) -> Ranked {
-        let ratio = estimate.samples_per_symbol;
-        let is_same = |it: &Ranked| {
-            it.channel == channel
-                && is_same_baud(it.estimate.samples_per_symbol, ratio)
-                && (it.estimate.carrier - estimate.carrier).abs() * ratio < 0.5
-        };
-        let earlier = self.known.iter().position(is_same);
+    fn enter(&mut self, channel: Channel, estimate: SignalEstimate) -> Ranked {
         let mut seen = Ranked::new(channel, estimate);
-        if let Some(Ranked {
-            count,
-            run,
-            strength,
-            ..
-        }) = earlier.map(|it| self.known.remove(it))
+        let earlier = self.known.iter().position(|it| it.is_same(&seen));
+        if let Some(earlier) = earlier
+            .map(|it| self.known.remove(it))
+            .filter(|it| it.is_near_in_time(&seen))
         {
-            seen.count += count;
-            if run.end >= seen.run.start {
-                seen.run = run.start.min(seen.run.start)..run.end.max(seen.run.end);
-                seen.strength = seen.strength.max(strength);
-            }
+            seen.run = earlier.run.start.min(seen.run.start)..earlier.run.end.max(seen.run.end);
+            seen.strength = seen.strength.max(earlier.strength);
+            seen.examined += earlier.examined;
         }
         self.known
             .drain(..self.known.len().saturating_sub(MOST_KNOWN - 1));

@@ -8,18 +8,22 @@ use fecflow_blocks::modem::LevelControl;
 use fecflow_blocks::survey::Survey;
 use fecflow_blocks::{BoxKernel, Command, Complex32, Count, Counters, Event, Kernel, Output};
 
-use super::Hints;
 use super::links::{Amendment, Links};
+use super::roster::Roster;
 use super::scheduler::{Found, Scheduler};
-use super::signal::Signal;
+use super::signal::{Input, Signal};
 use super::symbols::AsSamples;
+use super::track::Area;
+use super::{Detection, Hints, Outcome};
 use crate::{Error, Profile, Result};
 
-/// In a file, the trials run after each block of this many samples. The likeliest link can then
+/// In a file, the search runs after each block of this many samples. The likeliest link can then
 /// reach its first frame before much is spent on others.
 const BLOCK_SAMPLES: u64 = 1 << 19;
-/// The history where no survey needs it.
-const SHORT_HISTORY: usize = 3 * BLOCK_SAMPLES as usize;
+/// The same where the link is given. These stay in the cache.
+const GIVEN_BLOCK_SAMPLES: u64 = 1 << 17;
+/// The blocks that the history holds at a known baud, beside the survey's longest window.
+const HELD_BLOCKS: u64 = 3;
 
 /// The options of a [`Search`].
 #[derive(Clone)]
@@ -38,9 +42,8 @@ impl SearchBuilder {
         self
     }
 
-    /// Sets the most signals that are received at once. With 1, the default, the search ends on its
-    /// first link. With more it goes on, keeps each receiver near its carrier, and retires one whose
-    /// signal has been gone for as long as the history lasts.
+    /// Sets the most signals that are received at once; the default is [`Search::MOST_SIGNALS`], or 1
+    /// if the hints give a carrier.
     pub fn signals(mut self, most: usize) -> Self {
         self.most_signals = most.max(1);
         self
@@ -53,25 +56,26 @@ impl SearchBuilder {
 
     /// A search that joins its stream at `sample`.
     fn build_at(self, sample: u64) -> Result<Search> {
-        let options = self.clone();
-        let links = Links::new(self.hints, self.amend, self.most_signals > 1)?;
-        let held = if links.needs_survey() {
-            Survey::HOLD_SAMPLES
+        let hints = self.hints.clone();
+        let scheduler = Scheduler::new(Links::new(hints.clone(), self.amend.clone())?, sample)?;
+        let block = if hints.give_link() {
+            GIVEN_BLOCK_SAMPLES
         } else {
-            SHORT_HISTORY
+            BLOCK_SAMPLES
         };
+        let held = (HELD_BLOCKS * block + 2 * scheduler.ranking.longest_window())
+            .min(Survey::HOLD_SAMPLES as u64);
         Ok(Search {
-            options,
-            history: History::starting_at(sample, held),
-            steps: VecDeque::new(),
-            is_live: links.hints.live,
-            takes_symbols: links.hints.are_symbols,
-            scheduler: Some(Scheduler::new(links)?),
-            signals: Vec::new(),
-            most_signals: self.most_signals,
-            started: 0,
-            retired: Counters::default(),
-            samples: sample,
+            input: Input {
+                history: History::starting_at(sample, held as usize),
+                steps: VecDeque::new(),
+            },
+            held,
+            block,
+            taken: sample,
+            roster: Roster::new(self.most_signals),
+            scheduler: Some(scheduler),
+            options: self,
         })
     }
 
@@ -90,15 +94,19 @@ impl SearchBuilder {
     }
 }
 
-/// Samples to frames, with all that the [`Hints`] leave open found from the signal.
+/// Samples to the frames of every signal in them, with all that the [`Hints`] leave open found from
+/// the signals.
 ///
-/// It gives nothing until a link has passed. A [`Receiver`](crate::Receiver) for that link then takes
-/// the samples that are still held, and the rest of the stream. Before the first frame comes a
-/// [`Detection`](super::Detection), as an [`Event::Custom`], and another if the layout of CCSDS frames is revised. If the stream ends with no link, one
-/// tells how far the search got.
+/// Each link that passes gets a [`Receiver`](crate::Receiver), which takes the samples that are still
+/// held and then the rest of the stream, until its signal has gone. A link that the hints give has one
+/// from the start. Each frame comes once, with the number of its signal.
 ///
-/// Commands reach its receivers. [`Command::Carrier`] also moves a search that has found nothing yet,
-/// and a reset starts the search again.
+/// Before a signal's first frame comes its [`Detection`], as an [`Event::Custom`], and another if its
+/// flags change. Listeners also get one for each signal that gives no frame. If the stream ends with
+/// no link, one tells how far the search got.
+///
+/// Commands reach its receivers. [`Command::Carrier`] narrows it to the one signal there, and a
+/// reset starts it again.
 ///
 /// ```
 /// use fecflow_blocks::{Kernel, Output};
@@ -118,138 +126,148 @@ impl SearchBuilder {
 /// ```
 pub struct Search {
     options: SearchBuilder,
-    history: History<Complex32>,
-    /// The samples of the history at which its carriers step, and by how many Hz.
-    steps: VecDeque<(u64, f64)>,
-    is_live: bool,
-    takes_symbols: bool,
+    input: Input,
+    /// The samples that the history holds when it is full, and those in a block.
+    held: u64,
+    block: u64,
+    /// The sample up to which the receivers and the survey have taken the history.
+    taken: u64,
     /// `None` once the search has ended.
     scheduler: Option<Scheduler>,
-    signals: Vec<Signal>,
-    most_signals: usize,
-    /// The receivers that it has started, and the counters of those that it has retired.
-    started: usize,
-    retired: Counters,
-    samples: u64,
+    roster: Roster,
 }
 
 impl Search {
+    /// The most signals that are received at once, unless [`SearchBuilder::signals`] sets another number.
+    pub const MOST_SIGNALS: usize = 16;
+
     /// Starts on a search for all that `hints` leave open.
     pub fn builder(hints: Hints) -> SearchBuilder {
         SearchBuilder {
+            most_signals: hints.carrier.map_or(Self::MOST_SIGNALS, |_| 1),
             hints,
             amend: Arc::new(|_| {}),
-            most_signals: 1,
         }
     }
 
-    fn search(&mut self, is_end: bool, output: &mut Output<u8>) {
-        self.retire_signals(output);
-        while self.signals.len() < self.most_signals
-            && let Some(scheduler) = &mut self.scheduler
+    /// Gives the new samples to the receivers and the survey, side by side.
+    fn take_samples(&mut self, is_prompt: bool, output: &mut Output<u8>) {
+        if let Some(links) = self.scheduler.as_ref().map(|it| &it.links)
+            && links.hints.give_link()
+            && self.roster.is_empty()
         {
-            let is_received = |seen: &_| self.signals.iter().any(|it| it.explains(seen));
-            let Some(found) = scheduler.run(&self.history, is_end, is_received) else {
-                if output.is_traced() && self.signals.is_empty() {
-                    output.notices.extend(scheduler.take_notices());
-                }
-                return;
+            let detection = Detection::new(Outcome::Frames, links.default.clone(), &links.hints);
+            self.receive(
+                Found {
+                    detection,
+                    candidate: None,
+                },
+                output,
+            );
+        }
+        let (input, now) = (&self.input, self.input.history.span().end);
+        let samples = now - std::mem::replace(&mut self.taken, now);
+        let mut advance = || self.roster.advance(input, samples, is_prompt);
+        let mut scan = || {
+            self.scheduler
+                .iter_mut()
+                .for_each(|it| it.ranking.scan(&input.history, false))
+        };
+        match samples < self.block {
+            true => (advance(), scan()),
+            false => rayon::join(advance, scan),
+        };
+        self.roster.retire_idle(now);
+        self.roster.deliver(output);
+    }
+
+    /// Tries the signals that no receiver has. `lag` is the samples whose symbols wait to be decoded.
+    fn search(&mut self, lag: u64, is_end: bool, output: &mut Output<u8>) {
+        let Some(mut scheduler) = self.scheduler.take() else {
+            return;
+        };
+        let (now, is_given) = (self.taken, self.options.hints.give_link());
+        let (decoded, latest) = (
+            now.saturating_sub(lag),
+            now.saturating_sub(self.held - self.held / 4),
+        );
+        let claim = |roster: &Roster, area: &Area| {
+            roster.claim(area, decoded, is_given).due_by(area, latest)
+        };
+        scheduler.follow_survey(&self.input.history, &self.roster, latest, |area| {
+            claim(&self.roster, area)
+        });
+        loop {
+            (scheduler.candidates).drop_received(&self.roster, |area| claim(&self.roster, area));
+            let Some(found) = scheduler.run(&self.input.history, is_end) else {
+                break;
             };
             self.receive(found, output);
-            if self.most_signals == 1 && self.started > 0 {
-                (self.scheduler, self.history) = (None, History::new(0));
+            if self.options.hints.are_symbols {
+                return;
             }
+            if is_end {
+                self.retire_all(output);
+            }
+        }
+        if output.is_traced() && self.roster.is_empty() {
+            output.notices.extend(scheduler.take_notices());
+        }
+        for detection in scheduler.take_undecoded(!self.roster.is_empty()) {
+            self.roster.list(detection, output);
+        }
+        self.scheduler = Some(scheduler);
+    }
+
+    fn receive(&mut self, found: Found, output: &mut Output<u8>) {
+        if let Err(error) =
+            self.roster
+                .receive(found.detection, found.candidate, &self.input, output)
+        {
+            output.mark(Event::Warning(format!(
+                "cannot receive what was found: {error}"
+            )));
         }
     }
 
-    /// Starts a receiver, unless one already has this signal.
-    fn receive(&mut self, found: Found, output: &mut Output<u8>) {
-        let Found {
-            detection,
-            candidate,
-            frame,
-        } = found;
-        let link = detection.link.clone();
-        let carrier = candidate.as_ref().map_or(0.0, |it| it.lock.carrier);
-        let neighbours = || {
-            self.signals
-                .iter()
-                .filter(|it| it.is_at(link.channel, carrier))
-        };
-        let is_repeat = |it: &Signal| frame.as_ref().is_some_and(|frame| it.has_given(frame));
-        let is_same_link = |it: &Signal| it.link.is_like(&link) && it.link.profile == link.profile;
-        if self.signals.iter().any(is_repeat) || neighbours().any(is_same_link) {
-            return;
-        }
-        let first = candidate.as_ref().map_or(0, |it| it.lock.samples.start);
-        let earlier = neighbours()
-            .map(|it| it.heard.end)
-            .filter(|end| *end <= first);
-        let start = earlier.fold(self.history.span().start, u64::max);
-        match Signal::new(self.started, detection, candidate, &self.history, start) {
-            Ok(mut signal) => {
-                signal.catch_up(&self.history, &self.steps, output);
-                self.signals.push(signal);
-                self.started += 1;
-            }
-            Err(error) => output.mark(Event::Warning(format!(
-                "cannot receive what was found: {error}"
+    fn retire_all(&mut self, output: &mut Output<u8>) {
+        self.roster.for_each(Signal::retire);
+        self.roster.deliver(output);
+    }
+
+    /// A command's carrier or step, which is in Hz, if the search can follow it.
+    fn checked(&self, hz: f64, is_step: bool) -> Result<f64> {
+        let rate = self.options.hints.rate.ok_or_else(|| {
+            Error::parameter("the search does not know its sample rate: give it in the hints")
+        })?;
+        match hz.is_finite() && (is_step || hz.abs() <= rate / 2.0) {
+            true => Ok(hz),
+            false => Err(Error::parameter(format!(
+                "{hz} Hz lies outside the sampled band: keep within ±{} Hz",
+                rate / 2.0
             ))),
         }
     }
 
-    /// Takes a command about the carrier, which is in Hz, before its receivers get it.
-    fn steer(&mut self, command: &Command) -> Result<bool> {
-        let (Command::Carrier(hz) | Command::CarrierStep(hz)) = *command else {
-            return Ok(false);
-        };
-        let rate = self.options.hints.rate.ok_or_else(|| {
-            Error::parameter("the search does not know its sample rate: give it in the hints")
-        })?;
-        let is_step = matches!(command, Command::CarrierStep(_));
-        if !hz.is_finite() || !is_step && hz.abs() > rate / 2.0 {
-            return Err(Error::parameter(format!(
-                "{hz} Hz lies outside the sampled band: keep within ±{} Hz",
-                rate / 2.0
-            )));
-        }
-        match is_step {
-            true => self.note_step(hz),
-            false => self.move_search(hz)?,
-        }
-        Ok(true)
-    }
-
     fn note_step(&mut self, hz: f64) {
-        if self.scheduler.is_some() {
-            let held = self.history.span();
-            self.steps.retain(|step| step.0 >= held.start);
-            let earlier = self.steps.pop_back_if(|step| step.0 == held.end);
-            (self.steps).push_back((held.end, hz + earlier.map_or(0.0, |step| step.1)));
-        }
+        let (held, steps) = (self.input.history.span(), &mut self.input.steps);
+        steps.retain(|step| step.0 >= held.start);
+        let earlier = steps.pop_back_if(|step| step.0 == held.end);
+        steps.push_back((held.end, hz + earlier.map_or(0.0, |step| step.1)));
     }
 
     fn move_search(&mut self, hz: f64) -> Result<()> {
-        if self.most_signals > 1 {
-            return Err(Error::parameter(
-                "a search for several signals has no one carrier: retune its source instead",
-            ));
-        }
-        let mut options = self.options.clone();
+        let mut options = self.options.clone().signals(1);
         options.hints.carrier = Some(hz);
         if self.scheduler.is_some() {
-            self.scheduler = options.clone().build()?.scheduler;
+            self.scheduler = options
+                .clone()
+                .build_at(self.input.history.span().start)?
+                .scheduler;
         }
         self.options = options;
+        self.roster.move_to(hz);
         Ok(())
-    }
-
-    fn retire_signals(&mut self, output: &mut Output<u8>) {
-        let oldest = self.history.span().start;
-        for mut signal in self.signals.extract_if(.., |it| it.heard.end < oldest) {
-            signal.call(output, Kernel::flush);
-            signal.receiver.count(&mut self.retired);
-        }
     }
 }
 
@@ -259,67 +277,80 @@ impl Kernel for Search {
 
     fn process(&mut self, mut input: &[Complex32], output: &mut Output<u8>) {
         while !input.is_empty() {
-            let room = BLOCK_SAMPLES - self.samples % BLOCK_SAMPLES;
+            let room = self.block - self.input.history.span().end % self.block;
             let (piece, rest) = input.split_at(input.len().min(room as usize));
-            self.signals
-                .iter_mut()
-                .for_each(|it| it.process(piece, output));
-            (self.samples, input) = (self.samples + piece.len() as u64, rest);
-            if self.scheduler.is_some() {
-                self.history.push(piece);
-                if self.is_live || piece.len() as u64 == room {
-                    self.search(false, output);
-                }
+            self.input.history.push(piece);
+            input = rest;
+            let is_live = self.options.hints.live;
+            if is_live || piece.len() as u64 == room {
+                self.take_samples(is_live, output);
+                self.search(if is_live { 0 } else { self.block }, false, output);
             }
         }
     }
 
     fn flush(&mut self, output: &mut Output<u8>) {
-        if self.scheduler.is_some() {
-            self.search(true, output);
-        }
-        if let Some(scheduler) = self.scheduler.take().filter(|_| self.started == 0) {
-            let likeliest = scheduler.into_likeliest(&self.history);
-            self.receive(likeliest, output);
-        }
-        self.signals
+        self.take_samples(true, output);
+        self.retire_all(output);
+        self.scheduler
             .iter_mut()
-            .for_each(|it| it.call(output, Kernel::flush));
+            .for_each(|it| it.ranking.scan(&self.input.history, true));
+        // The second pass takes the bands that had to wait for a candidate.
+        (0..2).for_each(|_| self.search(0, true, output));
+        if let Some(scheduler) = self.scheduler.take() {
+            let nothing = Found {
+                detection: Detection::new(
+                    Outcome::Nothing,
+                    scheduler.links.default.clone(),
+                    &self.options.hints,
+                ),
+                candidate: None,
+            };
+            let mut undecoded = scheduler
+                .finish(&self.input.history, !self.roster.is_empty())
+                .into_iter();
+            if self.roster.is_empty() {
+                // A receiver for the likeliest tells more of why there was no frame.
+                self.receive(undecoded.next().unwrap_or(nothing), output);
+            }
+            for found in undecoded {
+                self.roster.list(found.detection, output);
+            }
+        }
+        self.retire_all(output);
+        self.reset();
     }
 
     fn reset(&mut self) {
         // These options have made a search before.
-        if let Ok(fresh) = self.options.clone().build_at(self.samples) {
-            let old = std::mem::replace(self, fresh);
-            self.retired = old.retired;
-            (old.signals.iter()).for_each(|it| it.receiver.count(&mut self.retired));
+        if let Ok(mut fresh) = self.options.clone().build_at(self.input.history.span().end) {
+            fresh.roster = self.roster.successor();
+            *self = fresh;
         }
     }
 
     fn control(&mut self, command: &Command) -> Result<bool> {
-        let mut is_taken = self.steer(command)?;
-        for signal in &mut self.signals {
-            is_taken |= signal.receiver.control(command)?;
+        match *command {
+            Command::CarrierStep(hz) => self.note_step(self.checked(hz, true)?),
+            Command::Carrier(hz) => self.move_search(self.checked(hz, false)?)?,
+            _ => return self.roster.control(command),
         }
-        Ok(is_taken)
+        Ok(true)
     }
 
     /// The search goes on across a break.
     fn end_segment(&mut self, output: &mut Output<u8>) {
-        self.signals
-            .iter_mut()
-            .for_each(|it| it.call(output, Kernel::end_segment));
+        self.take_samples(true, output);
+        self.roster.for_each(Signal::end_segment);
+        self.roster.deliver(output);
     }
 
     fn count(&self, counters: &mut Counters) {
-        let mut own = self.retired.clone();
-        self.signals
-            .iter()
-            .for_each(|it| it.receiver.count(&mut own));
+        let mut own = self.roster.counters();
         own.tally(Count::FramesOk, 0);
-        if !self.takes_symbols {
+        if !self.options.hints.are_symbols {
             own.tally(Count::CarrierLocks, 0);
-            own.set(Count::Samples, self.samples);
+            own.set(Count::Samples, self.input.history.span().end);
         }
         counters.merge(&own);
     }

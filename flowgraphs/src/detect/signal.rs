@@ -1,20 +1,18 @@
 //! A signal that the search has found, and the ordinary receiver that takes it from the history.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 
 use fecflow_blocks::dsp::History;
 use fecflow_blocks::io::Channel;
-use fecflow_blocks::{BoxKernel, Command, Complex32, Counters, Event, Kernel, Output};
+use fecflow_blocks::{BoxKernel, Command, Complex32, Counters, Downstream, Kernel, Output};
 
 use super::candidate::{Candidate, LEAD_IN_SYMBOLS};
-use super::links::named;
-use super::ranking::{Ranked, carrier_distance};
+use super::track::Track;
 use super::{Detection, Link};
 use crate::Result;
 
-/// Samples that are read from the history at once.
-const PIECE_SAMPLES: u64 = 1 << 16;
+/// Samples that are read from the history at once, so that they stay in the cache.
+pub(super) const PIECE_SAMPLES: u64 = 1 << 14;
 
 /// Gives one channel of a stream that it joins at some sample, with the true places of its samples.
 pub(super) struct Feed {
@@ -23,10 +21,20 @@ pub(super) struct Feed {
 }
 
 impl Feed {
-    pub(super) fn new(channel: Channel, start: u64) -> Self {
-        Self {
-            channel,
-            next: start,
+    /// `demodulator`, for a `channel` from the sample `start` on.
+    pub(super) fn before(
+        demodulator: BoxKernel<Complex32, i8>,
+        channel: Channel,
+        start: u64,
+    ) -> BoxKernel<Complex32, i8> {
+        match (channel, start) {
+            (Channel::Iq, 0) => demodulator,
+            _ => Self {
+                channel,
+                next: start,
+            }
+            .then(demodulator)
+            .boxed(),
         }
     }
 }
@@ -48,202 +56,221 @@ impl Kernel for Feed {
     }
 }
 
-/// A candidate's demodulator, which first gives again what it has given to the trials.
-struct Resumed {
-    held: Output<i8>,
-    demodulator: BoxKernel<Complex32, i8>,
+/// The samples that are held, and those at which their carriers step, each by some Hz.
+pub(super) struct Input {
+    pub(super) history: History<Complex32>,
+    pub(super) steps: VecDeque<(u64, f64)>,
 }
 
-impl Kernel for Resumed {
-    type In = Complex32;
-    type Out = i8;
+/// The demodulator of a signal, with the next sample that it takes.
+struct Front {
+    demodulator: BoxKernel<Complex32, i8>,
+    next: u64,
+}
 
-    fn process(&mut self, input: &[Complex32], output: &mut Output<i8>) {
-        output.append(&mut self.held);
-        self.demodulator.process(input, output);
-    }
-
-    fn flush(&mut self, output: &mut Output<i8>) {
-        output.append(&mut self.held);
-        self.demodulator.flush(output);
-    }
-
-    fn control(&mut self, command: &Command) -> Result<bool> {
-        self.demodulator.control(command)
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.demodulator.count(counters);
+impl Front {
+    /// Takes all samples that are new, or up to `most` of them.
+    fn advance(&mut self, input: &Input, most: u64, symbols: &mut Output<i8>) {
+        let (end, mut samples) = (input.history.span().end.min(self.next + most), Vec::new());
+        while self.next < end {
+            let mut until = end.min(self.next + PIECE_SAMPLES);
+            for &(sample, hz) in &input.steps {
+                if sample == self.next {
+                    // The search has taken only steps that a demodulator takes.
+                    let _ = self.demodulator.control(&Command::CarrierStep(hz));
+                } else if sample > self.next {
+                    until = until.min(sample);
+                }
+            }
+            input.history.read(self.next..until, &mut samples);
+            self.demodulator.process(&samples, symbols);
+            self.next = until;
+        }
     }
 }
 
 pub(super) struct Signal {
-    number: usize,
-    /// The link that the receiver was made for, and what was last told of it.
+    /// The link that the receiver was made for.
     pub(super) link: Link,
-    detection: Detection,
-    pub(super) receiver: BoxKernel<Complex32, u8>,
-    /// The next sample that the receiver takes.
-    next: u64,
-    /// The samples from the start of its first frame to the end of its last, or of the lock that
-    /// holds that, and its carrier there in cycles per sample.
-    pub(super) heard: Range<u64>,
-    carrier: f64,
-    /// Whether the demodulator has been in lock since its last frame.
-    is_on: bool,
-    /// The payloads of its latest frames.
-    latest: VecDeque<Vec<u8>>,
-    output: Output<u8>,
+    pub(super) detection: Detection,
+    pub(super) track: Track,
+    /// `None` while it is retired.
+    front: Option<Front>,
+    /// The sample at which its latest demodulator was started.
+    pub(super) started: u64,
+    /// What the demodulator has given, and the decoder has yet to take.
+    symbols: Output<i8>,
+    decoder: Downstream<BoxKernel<i8, u8>>,
+    /// What the decoder has given, and the search has yet to deliver.
+    pub(super) output: Output<u8>,
+    /// The most samples from a lock to its notice, and from a frame's end to the frame.
+    pub(super) lock_delay: u64,
+    pub(super) frame_delay: u64,
+    /// Of its earlier demodulators.
+    counters: Counters,
 }
 
 impl Signal {
-    /// The frames that are kept, to know this signal when the search finds it again.
-    const KEPT_FRAMES: usize = 256;
-
-    /// A receiver that starts at the sample `start`. If the history no longer holds the start of
-    /// the signal, it goes on from the symbols of its `candidate`.
-    pub(super) fn new(
-        number: usize,
-        detection: Detection,
-        candidate: Option<Candidate>,
-        history: &History<Complex32>,
-        start: u64,
-    ) -> Result<Self> {
-        let (link, mut output) = (detection.link.clone(), Output::traced());
-        output.mark(Event::custom(detection.clone()));
-        let (mut receiver, mut next) = (link.receiver()?, start);
-        let is_older = |it: &Candidate| {
-            let lead_in = it.samples(LEAD_IN_SYMBOLS);
-            let first = it.first_lock.map(|sample| sample.saturating_sub(lead_in));
-            first.is_some_and(|first| {
-                first < history.span().start && history.span().start <= it.next
-            })
-        };
-        receiver.demodulator = match candidate.filter(is_older) {
-            Some(candidate) => {
-                next = candidate.next;
-                let (held, demodulator) =
-                    (candidate.stretches.into_output(), candidate.demodulator);
-                Resumed { held, demodulator }.boxed()
-            }
-            None => Feed::new(link.channel, start)
-                .then(receiver.demodulator)
-                .boxed(),
-        };
+    /// A receiver that is retired until it is [started](Self::start).
+    pub(super) fn new(detection: Detection) -> Result<Self> {
+        let (link, receiver) = (detection.link.clone(), detection.link.receiver()?);
+        let (lock_delay, burst_delay) = (
+            receiver.demodulator.delay() as u64,
+            receiver.delay_symbols(),
+        );
+        let decoder = receiver.decoder.then(receiver.deframer).boxed();
+        let symbols = burst_delay.max(decoder.delay()) as f64;
         Ok(Self {
-            number,
+            track: Track::new(&link),
+            lock_delay,
+            frame_delay: lock_delay + (symbols * link.waveform.samples_per_symbol()) as u64,
             link,
             detection,
-            receiver: receiver.into_kernel(),
-            next,
-            heard: 0..0,
-            carrier: 0.0,
-            is_on: false,
-            latest: VecDeque::new(),
-            output,
+            front: None,
+            started: 0,
+            symbols: Output::traced(),
+            decoder: Downstream::new(decoder),
+            output: Output::traced(),
+            counters: Counters::default(),
         })
     }
 
-    /// Receives the rest of the history, whose carriers step by so many Hz at the samples in `steps`.
-    pub(super) fn catch_up(
+    /// Receives `link` from the sample `start` to the history's end, in place of any other. If the
+    /// history no longer holds the start of the signal, it goes on from the symbols of its `candidate`.
+    pub(super) fn start(
         &mut self,
-        history: &History<Complex32>,
-        steps: &VecDeque<(u64, f64)>,
-        output: &mut Output<u8>,
-    ) {
-        for &(sample, hz) in steps {
-            if sample >= self.next {
-                self.read_until(sample, history, output);
-                // The search has taken only steps that a demodulator takes.
-                let _ = self.receiver.control(&Command::CarrierStep(hz));
+        link: &Link,
+        candidate: Option<Candidate>,
+        input: &Input,
+        start: u64,
+    ) -> Result<()> {
+        let held = input.history.span();
+        let mut front = Front {
+            demodulator: Feed::before(link.demodulator()?, link.channel, start),
+            next: start,
+        };
+        self.end_segment();
+        self.drop_front();
+        let is_older = |it: &Candidate| {
+            let lead_in = it.samples(LEAD_IN_SYMBOLS);
+            let first = it.first_lock.map(|sample| sample.saturating_sub(lead_in));
+            first.is_some_and(|first| first < held.start && (start..=it.next).contains(&held.start))
+        };
+        if let Some(candidate) = candidate.filter(is_older) {
+            for symbols in candidate.stretches.into_outputs() {
+                self.symbols = symbols;
+                self.decode();
             }
+            (front.demodulator, front.next) = (candidate.demodulator, candidate.next);
         }
-        self.read_until(history.span().end, history, output);
+        (self.link.waveform.carrier, self.started) = (link.waveform.carrier, held.end);
+        self.front = Some(front);
+        while self.front.as_ref().is_some_and(|it| it.next < held.end) {
+            self.advance(input, 8 * PIECE_SAMPLES);
+            self.decode();
+        }
+        Ok(())
     }
 
-    fn read_until(&mut self, end: u64, history: &History<Complex32>, output: &mut Output<u8>) {
-        let mut samples = Vec::new();
-        loop {
-            let piece_end = end.clamp(self.next, self.next + PIECE_SAMPLES);
-            history.read(self.next..piece_end, &mut samples);
-            self.process(&samples, output);
-            if self.next >= end {
-                return;
-            }
-        }
+    pub(super) fn is_active(&self) -> bool {
+        self.front.is_some()
     }
 
-    pub(super) fn process(&mut self, samples: &[Complex32], output: &mut Output<u8>) {
-        self.next += samples.len() as u64;
-        self.call(output, |receiver, made| receiver.process(samples, made));
+    /// Whether its demodulator seeks a carrier in all of the band that is searched.
+    pub(super) fn is_free(&self) -> bool {
+        self.is_active() && self.link.waveform.carrier.is_none()
     }
 
-    /// Calls the receiver, and passes on what it gives under this signal's number.
-    pub(super) fn call(
-        &mut self,
-        output: &mut Output<u8>,
-        call: impl FnOnce(&mut BoxKernel<Complex32, u8>, &mut Output<u8>),
-    ) {
-        call(&mut self.receiver, &mut self.output);
-        if !self.output.items.is_empty() {
-            self.follow_layout();
-        }
-        for frame in self.output.frames() {
-            if self.heard.is_empty() {
-                self.heard.start = frame.info.span.start;
-            }
-            self.heard.end = self.heard.end.max(frame.info.span.end);
-            (self.carrier, self.is_on) = (frame.info.carrier.unwrap_or(self.carrier), true);
-            self.latest
-                .drain(..usize::from(self.latest.len() == Self::KEPT_FRAMES));
-            self.latest.push_back(frame.bytes);
-        }
-        for notice in &mut self.output.notices {
-            notice.signal = Some(self.number);
-            if let Event::Symbols(symbols) = &notice.event
-                && notice.place >= self.heard.end
-            {
-                self.is_on &= symbols.locked;
-                self.heard.end = if self.is_on {
-                    notice.place
-                } else {
-                    self.heard.end
-                };
-            }
-        }
-        let noticed = self.output.notices.iter_mut().map(|it| &mut it.event);
-        for event in noticed.chain(self.output.events.iter_mut().map(|it| &mut it.1)) {
-            if let Event::Frame { info, .. } = event {
-                info.signal = self.number;
-            }
-        }
-        output.append(&mut self.output);
-    }
-
-    /// Tells of the link again, if the deframer has revised its layout.
-    fn follow_layout(&mut self) {
-        let link = self.link.with_found_layout(&self.receiver.counters());
-        if link.profile.framing != self.detection.link.profile.framing {
-            self.detection.link = named(link);
-            self.output.mark(Event::custom(self.detection.clone()));
+    /// Keeps its demodulator near a carrier, given in cycles per sample.
+    pub(super) fn tie(&mut self, carrier: f64) {
+        self.link.tie(carrier);
+        if let Some((front, hz)) = self.front.as_mut().zip(self.link.waveform.carrier) {
+            // The demodulator itself has found this carrier.
+            let _ = front.demodulator.control(&Command::Carrier(hz));
         }
     }
 
-    /// Whether its band holds this carrier, in cycles per sample.
-    pub(super) fn is_at(&self, channel: Channel, carrier: f64) -> bool {
-        let distance = carrier_distance([(self.link.channel, self.carrier), (channel, carrier)]);
-        distance < self.link.half_band()
+    /// Demodulates up to `most` new samples, and meanwhile decodes the symbols of the last call.
+    pub(super) fn advance(&mut self, input: &Input, most: u64) {
+        let Some(front) = &mut self.front else { return };
+        if self.symbols.items.is_empty() {
+            return front.advance(input, most, &mut self.symbols);
+        }
+        let mut later = Output::traced();
+        rayon::join(
+            || front.advance(input, most, &mut later),
+            || {
+                decode(
+                    &mut self.decoder,
+                    &mut self.symbols,
+                    &mut self.output,
+                    &mut self.track,
+                )
+            },
+        );
+        self.symbols = later;
     }
 
-    /// Whether `seen` is this signal, or a by-product of it.
-    pub(super) fn explains(&self, seen: &Ranked) -> bool {
-        let middle = seen.middle();
-        self.is_at(seen.channel, seen.estimate.carrier)
-            && self.heard.start <= middle
-            && (middle < self.heard.end || self.is_on)
+    /// Decodes the symbols that wait.
+    pub(super) fn decode(&mut self) {
+        decode(
+            &mut self.decoder,
+            &mut self.symbols,
+            &mut self.output,
+            &mut self.track,
+        );
     }
 
-    pub(super) fn has_given(&self, payload: &[u8]) -> bool {
-        self.latest.iter().any(|it| it == payload)
+    pub(super) fn end_segment(&mut self) {
+        if let Some(front) = &mut self.front {
+            front.demodulator.end_segment(&mut self.symbols);
+        }
+        self.decode();
     }
+
+    /// Gives all that it holds, and frees its demodulator.
+    pub(super) fn retire(&mut self) {
+        if let Some(front) = &mut self.front {
+            front.demodulator.flush(&mut self.symbols);
+            self.decode();
+            let known = self.output.notices.len();
+            self.decoder.flush(&mut self.output);
+            (self.output.notices[known..].iter()).for_each(|it| self.track.note(it));
+            self.drop_front();
+        }
+    }
+
+    fn drop_front(&mut self) {
+        if let Some(front) = self.front.take() {
+            front.demodulator.count(&mut self.counters);
+        }
+    }
+
+    pub(super) fn control(&mut self, command: &Command) -> Result<bool> {
+        let front = self
+            .front
+            .as_mut()
+            .map(|it| it.demodulator.control(command));
+        Ok(front.unwrap_or(Ok(false))? | self.decoder.kernel.control(command)?)
+    }
+
+    pub(super) fn counters(&self) -> Counters {
+        let mut counters = self.counters.clone();
+        self.front
+            .iter()
+            .for_each(|it| it.demodulator.count(&mut counters));
+        self.decoder.kernel.count(&mut counters);
+        counters
+    }
+}
+
+fn decode(
+    decoder: &mut Downstream<BoxKernel<i8, u8>>,
+    symbols: &mut Output<i8>,
+    output: &mut Output<u8>,
+    track: &mut Track,
+) {
+    let known = output.notices.len();
+    decoder.take(symbols, output);
+    output.notices[known..].iter().for_each(|it| track.note(it));
 }

@@ -10,6 +10,9 @@ const HELD_SYMBOLS: u64 = 1 << 21;
 pub(super) const MARGIN_SYMBOLS: usize = 2048;
 /// Pieces are joined up to this many symbols, which a trial takes in one step.
 const PIECE_SYMBOLS: usize = 8192;
+/// Symbols are periodic if they correlate this well at a lag of up to `LONGEST_PERIOD`.
+const PERIODIC_CORRELATION: f32 = 0.5;
+const LONGEST_PERIOD: usize = 64;
 
 struct Piece {
     /// The count of all held symbols before it.
@@ -20,6 +23,13 @@ struct Piece {
 }
 
 impl Piece {
+    fn after(&self) -> Cursor {
+        Cursor {
+            symbol: self.end(),
+            is_past_end: self.ends_stretch,
+        }
+    }
+
     fn end(&self) -> u64 {
         self.first + self.symbols.items.len() as u64
     }
@@ -97,40 +107,53 @@ impl Stretches {
 
     /// The step from `cursor`, if there is anything new. Symbols that are gone are passed over.
     pub(super) fn step(&self, cursor: Cursor) -> Option<Step<'_>> {
-        let after = |it: &Piece| Cursor {
-            symbol: it.end(),
-            is_past_end: it.ends_stretch,
-        };
-        let index = self.pieces.partition_point(|it| after(it) <= cursor);
+        let index = self.pieces.partition_point(|it| it.after() <= cursor);
         let piece = self.pieces.get(index)?;
         Some(Step {
             symbols: &piece.symbols.items[cursor.symbol.saturating_sub(piece.first) as usize..],
             ends_stretch: piece.ends_stretch,
-            next: after(piece),
+            next: piece.after(),
         })
     }
 
     /// The start of the latest stretch.
-    pub(super) fn latest(&self) -> Cursor {
+    pub(super) fn latest_stretch(&self) -> Cursor {
         let earlier = self.pieces.iter().rev().skip(1).find(|it| it.ends_stretch);
-        earlier.map_or(Cursor::default(), |it| Cursor {
-            symbol: it.end(),
-            is_past_end: true,
-        })
+        earlier.map_or(Cursor::default(), Piece::after)
+    }
+
+    /// The start of the latest piece.
+    pub(super) fn latest_piece(&self) -> Cursor {
+        self.pieces
+            .iter()
+            .rev()
+            .nth(1)
+            .map_or(Cursor::default(), Piece::after)
+    }
+
+    /// Whether most of the first symbols repeat with a short period, or with their sign turned.
+    pub(super) fn are_periodic(&self) -> bool {
+        let items = self.pieces.iter().flat_map(|it| &it.symbols.items);
+        let symbols = Vec::from_iter(items.take(8 * PIECE_SYMBOLS).map(|it| f32::from(*it)));
+        let correlation = |lag: usize| {
+            symbols
+                .iter()
+                .zip(symbols.iter().skip(lag))
+                .map(|(a, b)| a * b)
+                .sum::<f32>()
+        };
+        let least = PERIODIC_CORRELATION * correlation(0);
+        (1..=LONGEST_PERIOD).any(|lag| correlation(lag).abs() > least)
     }
 
     /// All that is held, with a break where noise was left out.
-    pub(super) fn into_output(self) -> Output<i8> {
-        let mut output = Output::traced();
-        for mut piece in self.pieces {
-            output.append(&mut piece.symbols);
+    pub(super) fn into_outputs(self) -> impl Iterator<Item = Output<i8>> {
+        let pieces = self.pieces.into_iter().map(|mut piece| {
             if piece.ends_stretch {
-                output.mark(Event::Break);
+                piece.symbols.mark(Event::Break);
             }
-        }
-        for mut symbols in self.before_lock {
-            output.append(&mut symbols);
-        }
-        output
+            piece.symbols
+        });
+        pieces.chain(self.before_lock)
     }
 }

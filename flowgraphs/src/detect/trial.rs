@@ -1,7 +1,7 @@
 //! One decoder and its deframers, tried on a candidate's symbols.
 
 use fecflow_blocks::modem::Modulation;
-use fecflow_blocks::{BoxKernel, Count, Counters, Event, Frame, Kernel, Output};
+use fecflow_blocks::{BoxKernel, Count, Counters, Event, Kernel, Output};
 
 use super::Link;
 use super::budget::Account;
@@ -12,7 +12,7 @@ use crate::framing::Reception;
 use crate::profile::FramingKind;
 
 /// The work of building a decoder and a deframer, of a call, and of a flush.
-const SETUP_WORK: f64 = 1e6;
+const SETUP_WORK: f64 = 3e5;
 const CALL_WORK: f64 = 5e3;
 const FLUSH_WORK: f64 = 1e5;
 /// The work of a decoder for each symbol, and of a deframer for each bit in each orientation.
@@ -32,7 +32,6 @@ pub(super) struct Attempt {
     pub(super) evidence: Evidence,
     /// The starts of frames that it has seen.
     pub(super) markers: u64,
-    pub(super) last_frame: Option<Frame>,
     deframer: BoxKernel<i8, u8>,
     /// As of the last step.
     counters: Counters,
@@ -48,7 +47,6 @@ impl Attempt {
             link,
             evidence: Evidence::default(),
             markers: 0,
-            last_frame: None,
             deframer: reception.deframer,
             counters: Counters::default(),
             frame_bits: 0,
@@ -88,7 +86,6 @@ impl Attempt {
         let corrected = added(Count::CorrectedBytes).div_ceil(frames.len().max(1) as u64);
         for frame in frames {
             self.evidence.add(&framing, &frame, corrected, tried);
-            self.last_frame = Some(frame);
         }
         self.markers = total(Count::Markers);
         let ended = [
@@ -121,7 +118,9 @@ pub(super) struct Trial {
     pub(super) prior: f64,
     pub(super) attempts: Vec<Attempt>,
     pub(super) cursor: Cursor,
-    pub(super) account: Account,
+    /// Where it was when its present round began.
+    pub(super) round_start: Cursor,
+    account: Account,
     /// It is built in the first step, and stays `None` if no link is sound.
     decoder: Option<BoxKernel<i8, i8>>,
     /// The links that have no deframer yet, as the decoder's synchronizer has not locked.
@@ -139,6 +138,7 @@ impl Trial {
             prior: group.prior,
             attempts: Vec::new(),
             cursor: Cursor::default(),
+            round_start: Cursor::default(),
             account: Account::default(),
             decoder: None,
             waiting: group.links,
@@ -157,12 +157,8 @@ impl Trial {
 
     /// The price of its next step, if it has one, where its candidate has this weight.
     pub(super) fn price(&self, stretches: &Stretches, weight: f64) -> Option<f64> {
-        let setup = match self.decoder {
-            Some(_) => 0.0,
-            None if self.waiting.is_empty() => return None,
-            None => SETUP_WORK,
-        };
-        let work = setup + decoding_work(&stretches.step(self.cursor)?);
+        let is_sound = self.decoder.is_some() || !self.waiting.is_empty();
+        let work = decoding_work(&stretches.step(self.cursor).filter(|_| is_sound)?);
         let has_shown = self.is_locked
             || 2 * self.locked_symbols > self.symbols
             || self.attempts.iter().any(|it| it.markers >= LEAST_MARKERS);
@@ -172,12 +168,13 @@ impl Trial {
         Some(self.account.price(work, prior * weight))
     }
 
-    /// Leaves out all before `cursor`, where a new stretch starts.
-    pub(super) fn skip_to(&mut self, cursor: Cursor) {
+    /// Clears its account, and leaves out all before `cursor`.
+    pub(super) fn start_round(&mut self, cursor: Cursor) {
         if cursor > self.cursor {
             self.decoder.iter_mut().for_each(Kernel::reset);
-            (self.cursor, self.account) = (cursor, Account::default());
+            self.cursor = cursor;
         }
+        (self.round_start, self.account) = (self.cursor, Account::default());
     }
 
     /// Takes its next step, and returns the work.
@@ -212,12 +209,10 @@ impl Trial {
         let places: usize = self.attempts.iter_mut().map(take).sum();
         let setup = SETUP_WORK * (self.attempts.len() - attempts) as f64;
         // The setup stays off its account, or the lock that wakes its deframers would price it out.
-        let work = setup + (self.account).charge(decoding_work(&step) + BIT_WORK * places as f64);
-        if step.ends_stretch {
-            // The next stretch may be another signal.
-            self.account = Account::default();
-        }
-        work
+        setup
+            + self
+                .account
+                .charge(decoding_work(&step) + BIT_WORK * places as f64)
     }
 }
 

@@ -15,7 +15,7 @@ const STRONG_DB: f64 = 12.0;
 const FALSE_CARRIER_PERIODS: u64 = 500;
 
 /// Counts of data that a run lost outside its decoder, each with what it counts and the remedy.
-const LOSSES: [(Count, &str, &str); 9] = [
+const LOSSES: [(Count, &str, &str); 10] = [
     (
         Count::InputFaults,
         "fault(s) in the input, which is cut short, is damaged or was read only in part",
@@ -45,6 +45,11 @@ const LOSSES: [(Count, &str, &str); 9] = [
         Count::KissFramesDropped,
         "frame(s) did not reach a KISS client, as it read too slowly or none was connected",
         "use a faster client, or keep the frames with --frames",
+    ),
+    (
+        Count::SignalsPassedOver,
+        "signal(s) were passed over, as there were too many at once",
+        "receive each with its flags, which name its --carrier",
     ),
     (
         Count::PacketsUnsent,

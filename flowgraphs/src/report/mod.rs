@@ -40,8 +40,10 @@ pub struct Report {
     pub seconds: f64,
     /// The error that ended the run early, for whoever ran the graph to fill in.
     pub error: Option<String>,
-    /// What a [`Search`](crate::detect::Search) found.
+    /// What a [`Search`](crate::detect::Search) found of the first signal with which it got farthest, unless its hints gave the link.
     pub detection: Option<Detection>,
+    /// The latest that it told of each signal, decoded or not: the first 1,000.
+    pub signals: Vec<Detection>,
 }
 
 impl Report {

@@ -1,14 +1,17 @@
 //! Gathers a report while a graph runs.
 
+use std::cmp::Reverse;
 use std::time::Instant;
 
 use fecflow_blocks::Event;
 use fecflow_blocks::runtime::Monitor;
 
 use super::Report;
+use crate::detect::Detection;
 use crate::scope::Timeline;
 
 const MOST_RANGES: usize = 10_000;
+const MOST_SIGNALS: usize = 1000;
 const MOST_WARNINGS: usize = 100;
 
 /// Listens to a [`Monitor`], keeps its [`Timeline`], and gives a [`Report`] at any time.
@@ -64,10 +67,26 @@ impl Report {
             Event::InputFault(cause) if self.input_fault.is_none() => {
                 self.input_fault = Some(cause.clone());
             }
-            Event::Custom(_) => {
-                self.detection = event.downcast().cloned().or(self.detection.take())
-            }
+            Event::Custom(_) => event
+                .downcast()
+                .into_iter()
+                .for_each(|it| self.note_signal(it)),
             _ => {}
         }
+    }
+
+    fn note_signal(&mut self, detection: &Detection) {
+        match self
+            .signals
+            .iter()
+            .position(|it| it.signal == detection.signal)
+        {
+            Some(index) => self.signals[index] = detection.clone(),
+            None if self.signals.len() < MOST_SIGNALS => self.signals.push(detection.clone()),
+            None => {}
+        }
+        // Of equal ones, `min_by_key` takes the first.
+        let farthest = self.signals.iter().min_by_key(|it| Reverse(it.outcome));
+        self.detection = farthest.filter(|it| !it.was_given()).cloned();
     }
 }

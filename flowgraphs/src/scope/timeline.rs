@@ -57,7 +57,7 @@ impl Timeline {
     /// Enters a notice.
     pub fn note(&self, notice: &Notice) {
         let heard = &mut *self.0.lock();
-        if notice.event.downcast::<Detection>().is_some() && heard.report.detection.is_none() {
+        if notice.event.downcast::<Detection>().is_some() && heard.report.signals.is_empty() {
             // So far it has heard the search's candidates. The receiver now goes over the same samples.
             heard.lanes.forget_reception();
             heard

@@ -54,14 +54,14 @@ pub(super) struct Acquisition {
     pub(super) buffer: SymbolBuffer,
     pub(super) schedule: Schedule,
     gaps: Gaps,
-    search: CarrierSearch,
+    pub(super) search: CarrierSearch,
     chain: ReceiveChain,
     fresh: Vec<Segment>,
 }
 
 impl Acquisition {
     pub(super) fn new(setup: Setup, region: Region) -> Self {
-        let bands = Bands::new(setup, region.middle());
+        let bands = Bands::new(setup, &region);
         let band = &bands.all[0];
         let search = CarrierSearch::new(setup, band.samples_per_pulse);
         let hypothesis = Hypothesis {

@@ -22,6 +22,11 @@ const MOST_DIRECT_RATIO: f64 = 256.0;
 /// Input samples that are held at a higher ratio, in 12 MiB.
 const MOST_INPUT_SAMPLES: usize = 3 << 19;
 
+/// Both for a search that one narrow band covers. The input then serves only to open the next band
+/// for a signal that drifts.
+const MOST_DIRECT_RATIO_OF_NARROW_SEARCH: f64 = 2.0 * NARROW_RATE;
+const INPUT_SAMPLES_OF_NARROW_SEARCH: usize = 1 << 17;
+
 const MOST_BANDS: usize = 4;
 
 /// A narrow band's least sample rate and its width, and how far from its centre a signal is sought.
@@ -101,28 +106,35 @@ pub(super) struct Bands {
 }
 
 impl Bands {
-    /// Starts with one band, which holds `centre`.
-    pub(super) fn new(setup: Setup, centre: f64) -> Self {
+    /// Starts with one band, which holds the middle of `region`.
+    pub(super) fn new(setup: Setup, region: &Region) -> Self {
         let ratio = setup.samples_per_pulse;
+        let (most_direct_ratio, input_samples) = match is_narrow(region) {
+            true => (
+                MOST_DIRECT_RATIO_OF_NARROW_SEARCH,
+                INPUT_SAMPLES_OF_NARROW_SEARCH,
+            ),
+            false => (MOST_DIRECT_RATIO, MOST_INPUT_SAMPLES),
+        };
         let mut bands = Self {
             setup,
             all: Vec::new(),
             wide: None,
         };
-        if ratio <= MOST_DIRECT_RATIO {
+        if ratio <= most_direct_ratio {
             bands
                 .all
                 .push(Band::new(BandId::default(), 0.0, f64::INFINITY, ratio, 0));
             return bands;
         }
         bands.wide = Some(WidebandInput {
-            input: History::new(MOST_INPUT_SAMPLES),
+            input: History::new(input_samples),
             spectrogram: Spectrogram::new(ratio),
             feeds: Vec::new(),
             scanned: 0,
             opened: 0,
         });
-        bands.cover(centre, BandId::default());
+        bands.cover(region.middle(), BandId::default());
         bands
     }
 
@@ -155,6 +167,10 @@ impl Bands {
 
     /// Opens bands where the input's spectrum shows something. The one `in_use` stays open.
     pub(super) fn scan(&mut self, region: &Region, in_use: BandId) {
+        if is_narrow(region) {
+            let centres = [Some(region.middle() - region.shift), region.last_lock];
+            return (centres.into_iter().flatten()).for_each(|it| self.cover(it, in_use));
+        }
         let Some(wide) = &mut self.wide else { return };
         let (end, slice_len) = (wide.input.span().end, wide.spectrogram.slice_len());
         let slices = end / slice_len;
@@ -187,8 +203,9 @@ impl Bands {
     pub(super) fn cover(&mut self, frequency: f64, in_use: BandId) {
         let Some(wide) = &mut self.wide else { return };
         let (held, ratio) = (wide.input.span(), self.setup.samples_per_pulse);
-        let is_covering =
-            |band: &Band| fold(frequency - band.centre, ratio).abs() < NARROW_REACH - 1.0;
+        let is_covering = |band: &Band| {
+            fold(frequency - band.centre, ratio).abs() < NARROW_REACH - Region::OWN_REACH
+        };
         if let Some(index) = self.all.iter().position(is_covering) {
             wide.feeds[index].wanted_at = held.end;
             return;
@@ -225,6 +242,11 @@ impl Bands {
         wide.feeds.push(feed);
         self.all.push(band);
     }
+}
+
+/// Whether the bands for a search are known without a scan of the input's spectrum.
+fn is_narrow(region: &Region) -> bool {
+    (region.hint).is_some_and(|(_, reach)| reach <= Region::OWN_REACH)
 }
 
 impl BandConverter {

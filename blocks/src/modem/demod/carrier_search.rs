@@ -112,6 +112,8 @@ pub(super) struct CarrierSearch {
     pub(super) tuner: Tuner,
     power: MthPower,
     filtered: Planes,
+    /// The pulses that it has filtered.
+    pub(super) searched: u64,
 }
 
 impl CarrierSearch {
@@ -121,6 +123,7 @@ impl CarrierSearch {
             tuner: Tuner::new(samples_per_pulse, setup.rolloff),
             power: MthPower::new(setup.modulation, 2.0),
             filtered: Planes::default(),
+            searched: 0,
         }
     }
 
@@ -151,6 +154,7 @@ impl CarrierSearch {
         self.tuner
             .run(window.band.history.parts(samples), &mut self.filtered);
         self.tuner.finish(&mut self.filtered);
+        self.searched += self.filtered.len() as u64 / 2;
     }
 
     fn load(&mut self, window: &SearchWindow, centre: f64, tones: &[Tone]) {

@@ -53,7 +53,7 @@ const LONGEST_STEP: usize = 1 << 16;
 /// - **Events:** [`Lock`](crate::Event::Lock) and [`Loss`](crate::Event::Loss) of
 ///   [`Stage::Carrier`](crate::Stage::Carrier), and an [`Estimate`](crate::Event::Estimate) every
 ///   1024 symbols and where a lock ends. Listeners also get its [`Symbols`](crate::Event::Symbols).
-/// - **Counts:** `samples`, `symbols`, `locked_symbols`, `carrier_locks`, `carrier_only_symbols` (a
+/// - **Counts:** `samples`, `symbols`, `locked_symbols`, `searched_symbols`, `carrier_locks`, `carrier_only_symbols` (a
 ///   carrier without a symbol clock, as when the baud is wrong), and those of the [`Blanker`].
 /// - **Levels**, once locked: `esn0_db`, `clock_ppm` and `symbol_kurtosis` over all locked symbols, and the latest
 ///   `carrier_hz`.
@@ -86,6 +86,8 @@ pub struct Demodulator {
     acquisition: Box<Acquisition>,
     output_stage: OutputStage,
     samples: u64,
+    /// The pulses that were searched before the last reset.
+    searched: u64,
 }
 
 impl Demodulator {
@@ -108,6 +110,7 @@ impl Demodulator {
             acquisition: Box::new(Acquisition::new(setup, region)),
             output_stage: OutputStage::new(setup),
             samples: 0,
+            searched: 0,
         }
     }
 
@@ -195,6 +198,7 @@ impl Kernel for Demodulator {
         self.blanker.reset();
         self.blanked.clear();
         self.taken = 0;
+        self.searched += self.acquisition.search.searched;
         *self.acquisition = Acquisition::new(self.setup, self.region);
         self.output_stage.restart(self.samples);
     }
@@ -207,6 +211,11 @@ impl Kernel for Demodulator {
 
     fn count(&self, counters: &mut Counters) {
         counters.tally(Count::Samples, self.samples);
+        let searched = self.searched + self.acquisition.search.searched;
+        counters.tally(
+            Count::SearchedSymbols,
+            searched / self.setup.pulses_per_symbol as u64,
+        );
         self.blanker.count(counters);
         self.output_stage.count(counters);
     }

@@ -1,0 +1,113 @@
+//! What a candidate tells of its signal. A modulation or a code is named only on evidence.
+//!
+//! A lock is not enough. Demodulators also lock on FSK, on tones, on one sideband of a signal, and on
+//! noise that is not Gaussian.
+
+use fecflow_blocks::Measurement;
+use fecflow_blocks::modem::Modulation;
+
+use super::candidate::Candidate;
+use super::links::{Links, keying_of, named};
+use super::lock::MARGIN_DB;
+use super::trial::Trial;
+use super::{Detection, Link, Outcome};
+
+/// Noise gives a line of this strength in about one of ten million examinations.
+const LEAST_STRENGTH: f64 = 25.0;
+/// In a real signal, PSK lies at least this many bauds from 0 Hz. What lies nearer is one half of
+/// data with no carrier, such as an FM receiver makes of FSK.
+const LEAST_REAL_CARRIER: f64 = 0.6;
+/// For PSK in Gaussian noise, the demodulator's Es/N0 and that of the M2M4 estimator agree within
+/// this many dB.
+const AGREEMENT_DB: f64 = 1.5;
+
+impl Candidate {
+    /// What it tells of its signal, with `link` in place of its own.
+    pub(super) fn describe(&self, outcome: Outcome, mut link: Link, links: &Links) -> Detection {
+        let hints = &links.hints;
+        if let Some(ppm) = self
+            .measured(Measurement::ClockPpm)
+            .filter(|_| hints.known_ratio().is_none())
+        {
+            link.correct_clock(ppm);
+        }
+        if link.waveform.carrier.is_some() && hints.carrier.is_none() {
+            link.tie(self.lock.first_carrier);
+        }
+        let code = match outcome {
+            Outcome::Frames | Outcome::Markers => Some(link.profile.code.name.as_str()),
+            // Most codes have a codeword with any short period.
+            _ if self.stretches.are_periodic() => None,
+            _ => self.trials.iter().find_map(Trial::confirmed_code),
+        };
+        let code = code.map(String::from);
+        let link = if hints.profile.is_none() {
+            named(link)
+        } else {
+            link
+        };
+        let mut detection = Detection::new(outcome, link, hints);
+        let lock = self.best_lock().unwrap_or(&self.lock);
+        (detection.carrier, detection.span) = (Some(lock.carrier), lock.samples.clone());
+        (detection.code, detection.esn0_db) = (code, self.measured(Measurement::Esn0Db));
+        detection
+    }
+
+    /// What it tells of a signal that gave no frame.
+    pub(super) fn describe_undecoded(&self, links: &Links) -> Detection {
+        match self.marked() {
+            Some(attempt) => self.describe(Outcome::Markers, attempt.link.clone(), links),
+            None => self.describe(Outcome::Symbols, self.link.clone(), links),
+        }
+    }
+
+    /// Whether there is evidence that its signal is PSK of its baud.
+    pub(super) fn has_psk(&self, links: &Links) -> bool {
+        if links.hints.are_symbols {
+            return self.best_lock().is_some() || self.marked().is_some();
+        }
+        let Some((lock, esn0_db)) = self.best_lock().zip(self.measured(Measurement::Esn0Db)) else {
+            return false;
+        };
+        let bits = self.link.profile.modem.modulation.bits_per_symbol() as f64;
+        let agrees = (esn0_db - 10.0 * bits.log10() - lock.level()).abs() < AGREEMENT_DB;
+        let has_baud = links.hints.known_ratio().is_some() || self.strength > LEAST_STRENGTH;
+        let has_carrier =
+            !self.link.waveform.real || lock.carrier.abs() * self.ratio() > LEAST_REAL_CARRIER;
+        // Periodic symbols are a few tones.
+        let has_data = || (agrees || lock.is_clean()) && !self.stretches.are_periodic();
+        has_baud && has_carrier && (self.marked().is_some() || has_data())
+    }
+}
+
+/// The candidate with the most markers, unless another has better symbols of its signal. Else,
+/// among those that were in lock for long, and at about the best level, the one with the simplest
+/// modulation: a QPSK demodulator locks on BPSK too.
+pub(super) fn likeliest(candidates: &[Candidate]) -> Option<usize> {
+    let all = candidates.iter().enumerate();
+    let is_best =
+        |(_, own): &(usize, &Candidate)| !candidates.iter().any(|it| own.is_outranked_by(it));
+    let markers = |(index, it): (usize, &Candidate)| Some((it.marked()?.markers, index));
+    let marked = all.clone().filter(is_best).filter_map(markers);
+    if let Some((_, index)) = marked.min_by_key(|(markers, _)| u64::MAX - markers) {
+        return Some(index);
+    }
+    let locks = all.filter_map(|(index, it)| Some((index, it, it.best_lock()?)));
+    let longest = locks.clone().map(|(.., lock)| lock.length()).max()?;
+    let steady = locks.filter(|(.., lock)| lock.length() >= longest / 4);
+    let best = steady
+        .clone()
+        .map(|(.., lock)| lock.level())
+        .reduce(f64::max)?;
+    let good = steady.filter(|(.., lock)| lock.level() > best - MARGIN_DB);
+    let order = |it: &Candidate| {
+        let (modulation, is_manchester) = keying_of(&it.link.profile);
+        let place = Modulation::ALL.iter().position(|it| *it == modulation);
+        (place, !is_manchester)
+    };
+    let first = good.min_by(|a, b| {
+        let by_level = b.2.level().total_cmp(&a.2.level());
+        order(a.1).cmp(&order(b.1)).then(by_level)
+    });
+    first.map(|(index, ..)| index)
+}
