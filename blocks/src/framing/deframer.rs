@@ -10,6 +10,7 @@ use super::format::{
 use super::interleaved_code::InterleavedCode;
 use super::ledger::{Body, Ledger};
 use super::repair::RepairDecoder;
+use super::unread::{LEAD_BITS, UnreadBursts};
 use crate::bits::differing_bits;
 use crate::sync::correlator::match_bits;
 use crate::{Count, Counters, Event, Finding, FrameInfo, Kernel, Output, simd};
@@ -47,7 +48,7 @@ enum DeframerState {
 /// | Counter | Counts |
 /// |---|---|
 /// | `frames_ok`, `payload_bytes` | what was given |
-/// | `frames_lost` | frames missing by their numbers, and at least 1 for a missing end mark |
+/// | `frames_lost` | frames missing by their numbers, and at least 1 for a missing end mark, or for a transmission whose start was seen but no header |
 /// | `frames_failed` | frames that were found, but were damaged or cut short |
 /// | `frames_unsupported` | good headers of another version or parity |
 /// | `markers` | frames found: the sum of the good, the failed and the unsupported |
@@ -82,6 +83,7 @@ pub struct Deframer {
     corrected_bits: u64,
     ledger: Ledger,
     repair: RepairDecoder,
+    unread: UnreadBursts,
     warned: bool,
     /// The parity of the latest frame that was refused for it.
     other_parity: Option<usize>,
@@ -132,6 +134,7 @@ impl Deframer {
             corrected_bits: 0,
             ledger: Ledger::default(),
             repair: RepairDecoder::default(),
+            unread: UnreadBursts::new(),
             warned: false,
             other_parity: None,
             markers: 0,
@@ -230,6 +233,7 @@ impl Deframer {
                 self.markers += 1;
                 self.fail(self.after_marker(block.2), output);
             }
+            self.note_unread_header();
             return self.search_on();
         };
         self.markers += 1;
@@ -237,8 +241,15 @@ impl Deframer {
             self.refuse(&header, output);
             return self.search_on();
         }
+        (self.ledger).lose_unplaced(self.unread.take_before(&header), output);
         self.due = Some((self.frame_end(&header), inversion));
         self.state = DeframerState::Body { header, inversion };
+    }
+
+    fn note_unread_header(&mut self) {
+        if let Some(inversion) = match_marker(self.queue.word(self.cursor), MOST_MARKER_ERRORS) {
+            self.unread.note_marker(&self.queue, self.cursor, inversion);
+        }
     }
 
     fn refuse(&mut self, header: &FrameHeader, output: &mut Output<u8>) {
@@ -315,6 +326,9 @@ impl Deframer {
             self.search_on();
             self.advance(output);
         }
+        if matches!(self.state, DeframerState::Header) {
+            self.note_unread_header();
+        }
         (self.cursor, self.state, self.due) = (self.queue.end(), DeframerState::Search, None);
     }
 }
@@ -327,13 +341,14 @@ impl Kernel for Deframer {
         for bits in input.chunks(PASS_BITS) {
             self.queue.push(bits);
             self.advance(output);
-            self.queue.discard_before(self.cursor);
+            (self.queue).discard_before(self.cursor.saturating_sub(LEAD_BITS.into()));
         }
     }
 
     fn flush(&mut self, output: &mut Output<u8>) {
         self.drain(output);
         self.repair.finish(&mut self.ledger, output);
+        self.ledger.lose_unplaced(self.unread.take(), output);
         self.ledger.finish(output);
         self.warned = false;
     }

@@ -143,15 +143,20 @@ impl Ledger {
     fn cut(&mut self, output: &mut Output<u8>) {
         if let Some(transmission) = self.current.take() {
             self.report_gap(output);
-            let (offset, frames) = (self.position, transmission.announced.max(1));
-            // Their length is unknown, so they leave no gap in the output.
+            self.lose_unplaced(transmission.announced.max(1), output);
+            self.cut_transmissions += 1;
+        }
+    }
+
+    /// Counts lost frames whose length is unknown, so that they leave no gap in the output.
+    pub(super) fn lose_unplaced(&mut self, frames: u64, output: &mut Output<u8>) {
+        if frames > 0 {
             output.announce(Event::Gap {
-                offset,
+                offset: self.position,
                 bytes: 0,
                 frames,
             });
             self.frames_lost += frames;
-            self.cut_transmissions += 1;
         }
     }
 

@@ -35,3 +35,4 @@ pub use sink::FrameSink;
 
 #[cfg(test)]
 mod tests;
+mod unread;

@@ -149,3 +149,32 @@ fn a_marker_among_the_check_bytes_is_no_failed_frame() {
     assert_eq!(count(&deframer, "frames_ok"), 2);
     assert_eq!(count(&deframer, "frames_failed"), 0);
 }
+
+#[test]
+fn a_transmission_with_no_good_header_is_counted_as_lost() {
+    let format = format(100, 0);
+    let burst = |length: usize| bits(&Framer::new(&format).run(&vec![7; length]));
+    let header = 8 * Framer::DEFAULT_LEAD_BYTES + 32;
+    for (pattern, inversion) in (0..8u32).flat_map(|it| [(it, 0), (it, 1)]) {
+        let mut line = Vec::new();
+        for index in 0..3 {
+            let mut burst = burst(20);
+            // Errors in the filler and the marker, and for some in the header.
+            (burst[header - 40], burst[header - 9]) = (!burst[header - 40], !burst[header - 9]);
+            burst[header + 50] ^= (pattern >> index) as u8 & 1;
+            line.extend(burst.iter().map(|bit| (bit ^ inversion) & 1));
+        }
+        let (output, deframer) = receive(&format, &line);
+        let lost = pattern.count_ones() as usize;
+        assert_eq!(output.items.len(), 20 * (3 - lost));
+        assert_eq!(count(&deframer, "frames_lost"), lost as u64);
+    }
+    let lost = |line: &[u8]| count(&receive(&format, line).1, "frames_lost");
+    assert_eq!(lost(&[&burst(20), &burst(20)[..header + 50]].concat()), 1);
+    // A later number accounts for the same frame.
+    let mut long = burst(250);
+    long[header + 50] ^= 1;
+    assert_eq!(lost(&long), 1);
+    // A marker with no filler before it may be chance.
+    assert_eq!(lost(&[&[0; 400], &long[header - 32..][..400]].concat()), 0);
+}
