@@ -13,7 +13,7 @@ use super::repair::RepairDecoder;
 use super::unread::{LEAD_BITS, UnreadBursts};
 use crate::bits::differing_bits;
 use crate::sync::correlator::match_bits;
-use crate::{Count, Counters, Event, Finding, FrameInfo, Kernel, Output, simd};
+use crate::{Command, Count, Counters, Event, Finding, FrameInfo, Kernel, Output, Result, simd};
 
 const MARKER_BITS: u32 = u32::BITS;
 /// Noise shows such a marker once in 400,000 bits; the header's check then rejects it.
@@ -38,8 +38,8 @@ enum DeframerState {
 /// It can join anywhere, and gives each frame as soon as its last bit is in, after an
 /// [`Event::Frame`]. An [`Event::Gap`] stands for frames that are missing before a good one, or
 /// that arrived damaged at the end of a transmission; no bytes are given for it. Transmissions
-/// follow one another in the output. An [`Event::Break`] drops the bit alignment, and keeps the
-/// numbering. Frames of another version or parity give one [`Event::Warning`].
+/// follow one another in the output. An [`Event::Break`] or a reset drops the bit alignment, and keeps
+/// the numbering. Frames of another version or parity give one [`Event::Warning`].
 ///
 /// Where the sender adds repair frames, the frames after a loss wait until it has been repaired, or
 /// no longer can be. At most 12 MiB of them are held. A rebuilt frame has the [`FrameInfo`] of the
@@ -241,7 +241,7 @@ impl Deframer {
             self.refuse(&header, output);
             return self.search_on();
         }
-        (self.ledger).lose_unplaced(self.unread.take_before(&header), output);
+        (self.ledger).lose_unplaced(self.unread.take_before(&header, self.cursor), output);
         self.due = Some((self.frame_end(&header), inversion));
         self.state = DeframerState::Body { header, inversion };
     }
@@ -329,6 +329,7 @@ impl Deframer {
         if matches!(self.state, DeframerState::Header) {
             self.note_unread_header();
         }
+        self.unread.forget_replays();
         (self.cursor, self.state, self.due) = (self.queue.end(), DeframerState::Search, None);
     }
 }
@@ -351,6 +352,21 @@ impl Kernel for Deframer {
         self.ledger.lose_unplaced(self.unread.take(), output);
         self.ledger.finish(output);
         self.warned = false;
+    }
+
+    /// The numbering stays, or the next frame would make a gap of all that came before it.
+    fn reset(&mut self) {
+        let ledger = self.ledger.clone();
+        self.flush(&mut Output::default());
+        self.ledger = ledger;
+    }
+
+    fn control(&mut self, command: &Command) -> Result<bool> {
+        let Some(Event::Replay { symbols }) = command.downcast() else {
+            return Ok(false);
+        };
+        self.unread.note_replay(*symbols);
+        Ok(true)
     }
 
     fn end_segment(&mut self, output: &mut Output<u8>) {

@@ -17,6 +17,7 @@ mod repair;
 mod rescue;
 mod rotation;
 mod sink;
+mod unread;
 
 pub use ao40::{Ao40Deframer, Ao40Framer};
 pub use ax25::{Ax25Deframer, Ax25Framer};
@@ -35,4 +36,3 @@ pub use sink::FrameSink;
 
 #[cfg(test)]
 mod tests;
-mod unread;

@@ -1,7 +1,7 @@
 //! Two kernels in a row, as one.
 
 use super::carry::Carrier;
-use super::command::follow_retuning;
+use super::command::follow_event;
 use super::{Command, Counters, Event, Kernel, Output};
 use crate::Result;
 
@@ -99,7 +99,7 @@ impl<K: Kernel> Downstream<K> {
             match event {
                 Event::Break => self.finish(output, K::end_segment),
                 other => {
-                    follow_retuning(&mut self.kernel, &other);
+                    follow_event(&mut self.kernel, &other);
                     self.carrier.mark(&self.kernel, other);
                 }
             }

@@ -9,7 +9,7 @@ use crate::{Error, Result};
 /// The key of each command in a message. `freq`, `gain` and `gain_mode` are those of GNU Radio's
 /// Soapy blocks.
 const KEYS: &str = "freq, gain, gain_mode, carrier, carrier_step, esn0_db, error_rate, \
-                    carrier_offset, clock_offset_ppm and reset";
+                    carrier_offset, clock_offset_ppm, coherence_samples, k_factor_db and reset";
 
 /// A change to a kernel, source or sink. It holds from the next item on.
 ///
@@ -41,10 +41,14 @@ pub enum Command {
     Esn0Db(f64),
     /// Sets the probability with which a binary symmetric channel flips a bit.
     ErrorRate(f64),
-    /// Sets a channel's carrier offset, in cycles per sample, with no jump of phase.
+    /// Sets a channel's carrier offset, in Hz at the rate that it was built with, with no jump of phase.
     CarrierOffset(f64),
     /// Sets a channel's clock offset, in parts per million.
     ClockOffsetPpm(f64),
+    /// Sets the coherence time of fading, in samples.
+    CoherenceSamples(f64),
+    /// Sets the K factor of fading, in dB; minus infinity gives Rayleigh fading.
+    KFactorDb(f64),
     /// Drops what is held, and starts a new stream. Settings and counters stay.
     Reset,
     /// A number for an element of your own, by a key that fecflow does not know.
@@ -66,6 +70,8 @@ impl Command {
             "error_rate" => Self::ErrorRate(value),
             "carrier_offset" => Self::CarrierOffset(value),
             "clock_offset_ppm" => Self::ClockOffsetPpm(value),
+            "coherence_samples" => Self::CoherenceSamples(value),
+            "k_factor_db" => Self::KFactorDb(value),
             "reset" if value == 1.0 => Self::Reset,
             "gain_mode" | "reset" => {
                 return Err(Error::parameter(format!(
@@ -122,12 +128,15 @@ impl Display for Command {
     }
 }
 
-/// Tells `kernel` of the step in its input, if `event` is a retuning before the next item.
-pub(super) fn follow_retuning(kernel: &mut impl Kernel, event: &Event) {
-    if let Event::Retuned { step, .. } = event {
-        // A kernel that cannot take the step still has its tracking loops.
-        let _ = kernel.control(&Command::CarrierStep(-step));
-    }
+/// Tells `kernel` of `event` before its next item, if that is a retuning or a replay.
+pub(super) fn follow_event(kernel: &mut impl Kernel, event: &Event) {
+    let command = match event {
+        Event::Retuned { step, .. } => Command::CarrierStep(-step),
+        Event::Replay { .. } => Command::custom(event.clone()),
+        _ => return,
+    };
+    // Most kernels need neither, and one that refuses a step still has its tracking loops.
+    let _ = kernel.control(&command);
 }
 
 /// The name of a type, without its path and its parameters.

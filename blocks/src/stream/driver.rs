@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::carry::Carrier;
-use super::command::follow_retuning;
+use super::command::follow_event;
 use super::{BoxKernel, Command, Event, Item, Kernel, Notice, Output};
 use crate::Result;
 
@@ -123,7 +123,7 @@ impl<I: Item, O: Item, T> Driver<I, O, T> {
             Some(Event::Break) => self.end_segment(),
             Some(Event::Trail(trail)) => self.carrier.follow(trail),
             Some(event) => {
-                follow_retuning(&mut self.kernel, event);
+                follow_event(&mut self.kernel, event);
                 self.mark(tag.clone());
             }
             None => self.mark(tag.clone()),
