@@ -219,6 +219,28 @@ fn every_code_locks_with_any_interleaver_on_hard_and_soft_symbols() {
 }
 
 #[test]
+fn an_interleavers_fill_does_not_prove_a_phase() {
+    const BITS: u64 = 8000;
+    // Behind this interleaver, every wrong phase of the code passes most checks.
+    let (code, order) = ("diffuse:25".parse().unwrap(), triangle(25, 4));
+    let coded = diffuse::Encoder::new(&code).run(&bits(BITS));
+    let sent = Interleaver::new(order.clone()).run(&coded);
+    let mut faults = Vec::new();
+    for (zeros, inversion) in (0..50).chain([1003, 9008]).flat_map(|n| [(n, 0), (n, 1)]) {
+        let line = [&vec![0; zeros], &sent[..]].concat();
+        let line = Vec::from_iter(line.iter().map(|bit| bit ^ inversion));
+        let mut receiver = sync::<u8>(&code, Some(&order))
+            .then(Deinterleaver::new(order.clone()))
+            .then(diffuse::ThresholdDecoder::new(&code));
+        let result = errors(BITS, &receiver.run(&line));
+        if result.errors + result.missed + result.slips + result.inversions > 0 {
+            faults.push(format!("{zeros} {inversion}: {result}"));
+        }
+    }
+    assert!(faults.is_empty(), "{faults:#?}");
+}
+
+#[test]
 fn an_interleaved_turbo_code_is_joined_anywhere_and_follows_a_slip_and_an_inversion() {
     const BITS: u64 = 120_000;
     let code = turbo::Code::default();

@@ -178,14 +178,14 @@ impl SyndromeMetric {
 
     /// Fills `llrs` with rows that each hold the LLR of every alignment: one row for each
     /// miniblock of the step at `at` if the layout is short, and else one for the whole step.
-    /// `own` is the alignment in use.
+    /// `own` is the alignment in use. Tells whether the step is idle.
     pub(super) fn llrs(
         &mut self,
         soft_bits: &SoftBits,
         at: i64,
         own: Alignment,
         llrs: &mut Vec<f32>,
-    ) {
+    ) -> bool {
         let (period, width) = (self.layout.period, self.hypotheses(soft_bits));
         let rows = if self.layout.is_short {
             STEP_MINIBLOCKS
@@ -198,7 +198,7 @@ impl SyndromeMetric {
             if self.trusts_idle(soft_bits) {
                 llrs[self.index(own)] = self.llr(soft_bits, at, own)[0];
             }
-            return;
+            return true;
         }
         self.adapt_to_erasures(soft_bits, at);
         for (index, orientation) in soft_bits.orientations.iter().enumerate() {
@@ -220,6 +220,7 @@ impl SyndromeMetric {
                 }
             }
         }
+        false
     }
 
     /// Whether constant data support the alignment in use. A burst monitor needs lock through them.

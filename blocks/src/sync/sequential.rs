@@ -107,6 +107,8 @@ struct CusumState {
     search_until: Option<i64>,
     /// Until this step, the scores from before the lock run on, and may correct it.
     verify_until: Option<i64>,
+    /// Whether that lock came from none, so that no data have yet confirmed its phase.
+    is_unconfirmed: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -290,14 +292,14 @@ impl Cusum {
             _ => self.thresholds.lock,
         };
         let own = self.state.current.unwrap_or_default();
-        self.metric.llrs(soft_bits, at, own, &mut self.llrs);
+        let is_idle = self.metric.llrs(soft_bits, at, own, &mut self.llrs);
         self.scores.resize(self.metric.hypotheses(soft_bits), 0.0);
         let layout = &self.metric.layout;
         let time = at + (layout.step + layout.reach) as i64;
         let decision = match layout.is_short {
             true => self.decide_short(soft_bits, at, offset, limit),
             false => self
-                .decide_long(soft_bits, at, offset, limit)
+                .decide_long(soft_bits, at, offset, limit, is_idle)
                 .map(|it| (time, it)),
         };
         let is_cut = self.is_cut(at, end);
@@ -349,15 +351,32 @@ impl Cusum {
 
     /// A long layout, step by step. Many of its phases differ only in checks that are yet to come,
     /// so a lock is corrected if another alignment overtakes it.
+    ///
+    /// Idle steps, such as an interleaver's fill, fit every phase but count only for the one in use.
+    /// So they may give a lock, but only data can verify it.
     fn decide_long(
         &mut self,
         soft_bits: &SoftBits,
         at: i64,
         offset: f32,
         limit: f32,
+        is_idle: bool,
     ) -> Option<LockDecision> {
-        let state = self.state;
+        let (state, layout) = (self.state, &self.metric.layout);
         let current = state.current.unwrap_or_default();
+        let deadline = at + (VERIFY_GROUPS * layout.group + layout.reach) as i64;
+        if let Some(until) = state
+            .verify_until
+            .filter(|_| is_idle && state.is_unconfirmed)
+        {
+            let has_data = self.scores.iter().any(|score| *score >= limit);
+            let until = if has_data { until } else { deadline };
+            self.state.verify_until = Some(until).filter(|until| at < *until);
+            if at >= until {
+                self.scores.fill(0.0);
+            }
+            return None;
+        }
         let offset = state.verify_until.map_or(offset, |_| 0.0);
         let reached = accumulate(&mut self.scores, &self.llrs, offset, limit);
         let own = self.scores[self.metric.index(current)];
@@ -368,15 +387,16 @@ impl Cusum {
                 return None;
             }
             let (_, best) = self.best_alignment(soft_bits, TIE, current);
-            let layout = &self.metric.layout;
-            let until = at + (VERIFY_GROUPS * layout.group + layout.reach) as i64;
             self.take_lock(best);
             (self.state.previous, self.state.search_until) = (current, Some(at));
-            self.state.verify_until = Some(until);
+            (self.state.verify_until, self.state.is_unconfirmed) = (Some(deadline), !state.locked);
+            if is_idle && !state.locked {
+                self.scores.fill(0.0);
+            }
             return Some(LockDecision::Lock(best));
         };
         let (top, best) = self.best_alignment(soft_bits, TIE, state.previous);
-        if top - own > TIE {
+        if top - own > TIE && (reached || !state.is_unconfirmed) {
             self.take_lock(best);
             return Some(LockDecision::Correct(best));
         }
