@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, TAU};
 
 use fecflow_blocks::channel::{Awgn, Fading, FadingBuilder};
-use fecflow_blocks::{Complex32, Kernel, Output};
+use fecflow_blocks::{Command, Complex32, Kernel, Output};
 use fecflow_flowgraphs::FlatFading;
 use fecflow_flowgraphs::ber::{Noise, shannon_limit, uncoded_ber, uncoded_ber_in_fading};
 
@@ -70,6 +70,22 @@ fn smooth_gains_have_clarkes_autocorrelation_and_no_steps() {
         }
         assert!(gains.windows(2).all(|it| (it[1] - it[0]).norm() < 0.08));
     }
+}
+
+#[test]
+fn commands_change_the_speed_with_no_step_and_the_k_factor() {
+    let mut fading = Fading::builder(1e5).build().unwrap();
+    let slow = fading.run(&[Complex32::ONE; 1000]);
+    fading.apply(&Command::CoherenceSamples(100.0)).unwrap();
+    assert!(fading.apply(&Command::CoherenceSamples(0.0)).is_err());
+    assert!(fading.apply(&Command::KFactorDb(f64::NAN)).is_err());
+    let fast = fading.run(&vec![Complex32::ONE; 400_000]);
+    assert!((fast[0] - slow[999]).norm() < 1e-3);
+    assert!(correlation(&fast, 100).abs() < 0.05 && correlation(&fast, 25) > 0.85);
+    // Beyond the scattered paths' correlation, the direct one's share of the power is left.
+    fading.apply(&Command::KFactorDb(6.02)).unwrap();
+    let rice = fading.run(&vec![Complex32::ONE; 400_000]);
+    assert!((correlation(&rice, 100) - 0.8).abs() < 0.05);
 }
 
 #[test]

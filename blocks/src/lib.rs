@@ -59,6 +59,7 @@ pub mod survey;
 pub mod sync;
 pub mod table;
 pub mod turbo;
+mod units;
 
 mod decoding;
 mod error;

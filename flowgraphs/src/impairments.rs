@@ -131,21 +131,22 @@ impl Impairments {
         }
         let samples_per_symbol = waveform.samples_per_symbol();
         let mut channel = Channel::builder()
-            .carrier_offset(self.carrier_offset / waveform.rate)
-            .carrier_drift(self.carrier_drift / waveform.rate.powi(2))
+            .rate(waveform.rate)
+            .carrier_offset(self.carrier_offset)
+            .carrier_drift(self.carrier_drift)
             .phase(self.phase_degrees.to_radians())
             .clock_offset_ppm(self.clock_offset_ppm)
-            .phase_noise(self.linewidth / waveform.rate)
+            .phase_noise(self.linewidth)
             .seed(self.seed);
         if let Some((hertz, seconds)) = self.carrier_steps {
-            channel = channel.carrier_steps(hertz / waveform.rate, seconds * waveform.rate);
+            channel = channel.carrier_steps(hertz, seconds * waveform.rate);
         }
         if let Some((hertz, per_second)) = self.wobble {
-            channel = channel.carrier_wobble(hertz / waveform.rate, waveform.rate / per_second);
+            channel = channel.carrier_wobble(hertz, waveform.rate / per_second);
         }
         if let Some((per_second, db)) = self.impulses {
             let magnitude = signal_power.sqrt() * 10f64.powf(db / 20.0);
-            channel = channel.impulses(per_second / waveform.rate, magnitude);
+            channel = channel.impulses(per_second, magnitude);
         }
         for (gain, symbols) in &self.echoes {
             channel = channel.echo(*gain, symbols * samples_per_symbol);

@@ -41,8 +41,8 @@ impl Transmitter {
             .rolloff(profile.modem.rolloff)
             .modulation(profile.modem.modulation)
             .manchester(profile.modem.manchester)
-            .carrier(carrier_in_band(profile, waveform)? / waveform.rate)
-            .tunable(waveform.rate, carriers(profile, waveform))
+            .carrier(carrier_in_band(profile, waveform)?)
+            .tuning_range(carriers(profile, waveform))
             .build()?;
         let receiver = Receiver::new(profile, &Waveform::new(waveform.rate, waveform.baud))?;
         let pause =

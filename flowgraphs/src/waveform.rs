@@ -43,8 +43,8 @@ impl Waveform {
 
     /// Starts the modulator of this signal.
     pub fn modulator(&self) -> ModulatorBuilder {
-        let carrier = self.carrier.unwrap_or(0.0) / self.rate;
-        Modulator::builder(self.samples_per_symbol()).carrier(carrier)
+        let builder = Modulator::builder(self.samples_per_symbol()).rate(self.rate);
+        builder.carrier(self.carrier.unwrap_or(0.0))
     }
 
     /// Starts its demodulator.

@@ -4,8 +4,9 @@ use std::f64::consts::TAU;
 
 use fecflow_blocks::bits::Pack;
 use fecflow_blocks::channel::{Awgn, BinarySymmetric, Gain};
-use fecflow_blocks::modem::{DownConverter, Modulator};
+use fecflow_blocks::modem::{DownConverter, Modulator, ModulatorBuilder};
 use fecflow_blocks::{BoxKernel, Command, Driver, Event, Measurement, Output, Stage};
+use fecflow_flowgraphs::Impairments;
 use fecflow_flowgraphs::detect::{Hints, Search};
 
 use super::*;
@@ -206,7 +207,7 @@ fn a_transmitters_carrier_moves_within_its_band() {
     let mut pairs = signal.iter().zip(&expected.signal);
     assert!(pairs.all(|(a, b)| (a - b).norm() < 1e-4));
     let mut bare = Modulator::builder(4.0).build().unwrap();
-    assert_refused(bare.apply(&Command::Carrier(0.1)), "tunable()");
+    assert_refused(bare.apply(&Command::Carrier(100.0)), "rate()");
 }
 
 #[test]
@@ -255,6 +256,61 @@ fn a_reset_receiver_drops_what_it_holds_and_takes_a_new_stream() {
     receiver.apply(&Command::Reset).unwrap();
     assert_eq!(receiver.counters().total(Count::FramesOk), frames);
     assert!(receiver.run(&sent.signal) == sent.payload);
+}
+
+#[test]
+fn a_reset_in_mid_stream_costs_only_the_frames_under_way() {
+    let waveform = waveform(None);
+    let sent = Sent::random(6000, &waveform);
+    let (mut receiver, mut output) = (receiver(&waveform).into_kernel(), Output::default());
+    let (before, after) = sent.signal.split_at(sent.signal.len() * 3 / 5);
+    receiver.process(before, &mut output);
+    receiver.apply(&Command::Reset).unwrap();
+    receiver.process(after, &mut output);
+    receiver.flush(&mut output);
+    let counters = receiver.counters();
+    let lost = counters.total(Count::FramesLost);
+    assert!((1..sent.frames / 2).contains(&lost), "{lost}");
+    assert_eq!(output.frames().count() as u64 + lost, sent.frames);
+    assert_eq!(counters.total(Count::StreamBytes), 6000);
+}
+
+#[test]
+fn builders_and_commands_count_in_hz_at_a_given_rate() {
+    let (rate, bits) = (8192.0, [1, 0, 0, 1].repeat(500));
+    let modulate = |builder: ModulatorBuilder| builder.build().unwrap().run(&bits);
+    let signal = modulate(Modulator::builder(4.0).carrier(0.125));
+    assert!(signal == modulate(Modulator::builder(4.0).carrier(1024.0).rate(rate)));
+    let mut moved = Waveform::new(rate, 2048.0).modulator().build().unwrap();
+    moved.apply(&Command::Carrier(1024.0)).unwrap();
+    let moved = moved.run(&bits);
+    assert!(
+        moved
+            .iter()
+            .zip(&signal)
+            .all(|(a, b)| (a - b).norm() < 1e-4)
+    );
+
+    let impaired = |hz: f64| {
+        let builder = Channel::builder().rate(hz).carrier_offset(0.01 * hz);
+        let builder = builder.carrier_drift(1e-6 * hz * hz).phase_noise(1e-4 * hz);
+        let builder = builder
+            .carrier_steps(0.002 * hz, 500.0)
+            .impulses(0.01 * hz, 3.0);
+        builder
+            .carrier_wobble(0.003 * hz, 700.0)
+            .build()
+            .unwrap()
+            .run(&signal)
+    };
+    assert!(impaired(rate) == impaired(1.0));
+    let mut channel = (Impairments::default().channel(&waveform(None), 1.0)).unwrap();
+    channel.apply(&Command::CarrierOffset(12e3)).unwrap();
+    assert!((channel.run(&[Complex32::ONE; 2])[1] - Complex32::I).norm() < 1e-4);
+    for bad in [0.0, -1.0, f64::NAN, f64::INFINITY] {
+        assert_refused(Channel::builder().rate(bad).build().map(drop), "rate");
+        assert_refused(Modulator::builder(4.0).rate(bad).build().map(drop), "rate");
+    }
 }
 
 #[test]

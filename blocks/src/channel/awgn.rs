@@ -27,7 +27,7 @@ pub(super) fn deviation(esn0_db: f64, energy_per_symbol: f64) -> Result<f32> {
 /// Adds white Gaussian noise to `f32` symbols of ±1. The noise's tails are not cut off.
 ///
 /// It has no delay, and its noise runs on after a flush. `channel_errors` counts the symbols whose
-/// sign it changed. It takes [`Command::Esn0Db`].
+/// sign it changed. It takes [`Command::Esn0Db`], and the commands of its fading.
 ///
 /// ```
 /// use fecflow_blocks::{Kernel, channel::Awgn};
@@ -116,7 +116,7 @@ impl Kernel for Awgn {
 
     fn control(&mut self, command: &Command) -> Result<bool> {
         let Command::Esn0Db(esn0_db) = *command else {
-            return Ok(false);
+            return (self.fading.as_mut()).map_or(Ok(false), |fading| fading.control(command));
         };
         self.deviation = deviation(esn0_db, 1.0)?;
         Ok(true)

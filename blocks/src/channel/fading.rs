@@ -7,7 +7,7 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::{Complex32, Error, Kernel, Output, Result};
+use crate::{Command, Complex32, Error, Kernel, Output, Result};
 
 /// Keeps these random numbers apart from those of noise with the same seed.
 const SEED_SALT: u64 = 0x7261_796c_6569_6768;
@@ -55,59 +55,54 @@ impl FadingBuilder {
 
     /// The channel, or which option is out of range.
     pub fn build(self) -> Result<Fading> {
-        let coherence = self.coherence_samples;
-        if !(1.0..=MOST_COHERENCE_SAMPLES).contains(&coherence) {
-            return Err(Error::parameter(format!(
-                "a fade must last from 1 to {MOST_COHERENCE_SAMPLES:e} samples, not {coherence}"
-            )));
-        }
-        let k_factor = match self.k_factor_db {
-            None => 0.0,
-            Some(db) if db.abs() <= MOST_K_FACTOR_DB => 10f64.powf(db / 10.0),
-            Some(db) => {
-                return Err(Error::parameter(format!(
-                    "the K factor of Rice fading must lie within ±{MOST_K_FACTOR_DB} dB, not at {db}"
-                )));
-            }
-        };
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(self.seed ^ SEED_SALT);
-        let (span, scatter) = if self.in_blocks {
-            (coherence.round(), Scatter::Blocks(rng))
-        } else {
-            let span = (coherence / KNOTS_PER_COHERENCE).floor().max(1.0);
-            (span, Scatter::paths(J0_ZERO * span / coherence, &mut rng))
-        };
-        Ok(Fading {
-            scatter,
-            direct: (k_factor / (k_factor + 1.0)).sqrt(),
-            scattered: (k_factor + 1.0).sqrt().recip(),
-            span: span as u64,
+        let mut fading = Fading {
+            scatter: match self.in_blocks {
+                true => Scatter::Blocks(rng),
+                false => Scatter::paths(&mut rng),
+            },
+            direct: 0.0,
+            scattered: 1.0,
+            span: 1,
             left: 0,
             gain: Complex64::ZERO,
             slope: Complex64::ZERO,
-        })
+        };
+        fading.set_coherence(self.coherence_samples)?;
+        fading.set_k_factor(self.k_factor_db.unwrap_or(f64::NEG_INFINITY))?;
+        Ok(fading)
     }
+}
+
+/// One scattered path of Clarke's model.
+#[derive(Clone, Debug)]
+struct Path {
+    /// The cosine of its angle of arrival: its share of the largest Doppler shift.
+    doppler: f64,
+    phasor: Complex64,
+    /// Over one span.
+    rotation: Complex64,
 }
 
 /// A complex Gaussian process of unit power.
 #[derive(Clone, Debug)]
 enum Scatter {
     Blocks(Xoshiro256PlusPlus),
-    /// Clarke's model, as a sum of sinusoids: each path's phasor, and its rotation over one span.
-    Paths(Vec<[Complex64; 2]>),
+    /// Clarke's model, as a sum of sinusoids.
+    Paths(Vec<Path>),
 }
 
 impl Scatter {
-    /// Paths whose Doppler shift turns them by up to `radians` in a span.
-    fn paths(radians: f64, rng: &mut Xoshiro256PlusPlus) -> Self {
+    fn paths(rng: &mut Xoshiro256PlusPlus) -> Self {
         let path = |sector: usize| {
             // One angle of arrival in each sector, so that every seed has the whole spectrum.
             let arrival = PI * (sector as f64 + rng.random::<f64>()) / PATHS as f64;
             let phase = TAU * rng.random::<f64>();
-            [
-                Complex64::from_polar((PATHS as f64).sqrt().recip(), phase),
-                Complex64::cis(radians * arrival.cos()),
-            ]
+            Path {
+                doppler: arrival.cos(),
+                phasor: Complex64::from_polar((PATHS as f64).sqrt().recip(), phase),
+                rotation: Complex64::ONE,
+            }
         };
         Self::Paths((0..PATHS).map(path).collect())
     }
@@ -121,10 +116,10 @@ impl Scatter {
             }
             Self::Paths(paths) => {
                 let [mut start, mut end] = [Complex64::ZERO; 2];
-                for [phasor, rotation] in paths {
-                    start += *phasor;
-                    *phasor *= *rotation;
-                    end += *phasor;
+                for path in paths {
+                    start += path.phasor;
+                    path.phasor *= path.rotation;
+                    end += path.phasor;
                 }
                 [start, end]
             }
@@ -140,7 +135,7 @@ impl Scatter {
 /// largest Doppler shift f is 0.383/T.
 ///
 /// It adds no noise: put it before a [`Channel`](super::Channel). It has no delay, and runs on after
-/// a flush.
+/// a flush. It takes [`Command::CoherenceSamples`] and [`Command::KFactorDb`].
 ///
 /// ```
 /// use fecflow_blocks::{Complex32, Kernel, channel::Fading};
@@ -174,6 +169,49 @@ impl Fading {
         }
     }
 
+    fn set_coherence(&mut self, samples: f64) -> Result<()> {
+        if !(1.0..=MOST_COHERENCE_SAMPLES).contains(&samples) {
+            return Err(Error::parameter(format!(
+                "a fade must last from 1 to {MOST_COHERENCE_SAMPLES:e} samples, not {samples}"
+            )));
+        }
+        self.end_span();
+        self.span = match &mut self.scatter {
+            Scatter::Blocks(_) => samples.round() as u64,
+            Scatter::Paths(paths) => {
+                let span = (samples / KNOTS_PER_COHERENCE).floor().max(1.0);
+                for path in paths {
+                    path.rotation = Complex64::cis(J0_ZERO * span / samples * path.doppler);
+                }
+                span as u64
+            }
+        };
+        Ok(())
+    }
+
+    fn set_k_factor(&mut self, db: f64) -> Result<()> {
+        if !(db.abs() <= MOST_K_FACTOR_DB || db == f64::NEG_INFINITY) {
+            return Err(Error::parameter(format!(
+                "the K factor of Rice fading must lie within ±{MOST_K_FACTOR_DB} dB, not at {db}"
+            )));
+        }
+        self.end_span();
+        let k_factor = 10f64.powf(db / 10.0);
+        self.direct = (k_factor / (k_factor + 1.0)).sqrt();
+        self.scattered = (k_factor + 1.0).sqrt().recip();
+        Ok(())
+    }
+
+    /// Makes the next sample start a span. The paths go back to it, so that the gain does not jump.
+    fn end_span(&mut self) {
+        let unused = std::mem::take(&mut self.left) as f64 / self.span as f64;
+        if let Scatter::Paths(paths) = &mut self.scatter {
+            for path in paths {
+                path.phasor *= Complex64::cis(-unused * path.rotation.arg());
+            }
+        }
+    }
+
     pub(super) fn next_gain(&mut self) -> Complex32 {
         if self.left == 0 {
             let [start, end] = self.scatter.advance().map(|it| it * self.scattered);
@@ -194,6 +232,15 @@ impl Kernel for Fading {
 
     fn process(&mut self, input: &[Complex32], output: &mut Output<Complex32>) {
         (output.items).extend(input.iter().map(|sample| sample * self.next_gain()));
+    }
+
+    fn control(&mut self, command: &Command) -> Result<bool> {
+        match *command {
+            Command::CoherenceSamples(samples) => self.set_coherence(samples)?,
+            Command::KFactorDb(db) => self.set_k_factor(db)?,
+            _ => return Ok(false),
+        }
+        Ok(true)
     }
 
     fn ratio(&self) -> Option<(usize, usize)> {

@@ -9,12 +9,16 @@ use super::impulses::Impulses;
 use super::oscillator::{Instability, UnsteadyOscillator};
 use super::resampler::{Resampler, TAPS};
 use crate::dsp::Mixer;
+use crate::units::cycles_per_sample;
 use crate::{Command, Complex32, Error, Kernel, Output, Result};
 
 /// The options of a [`Channel`]. Each is off by default.
+///
+/// Frequencies are in Hz at the [`rate`](Self::rate), and lengths in samples.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct ChannelBuilder {
+    rate_hz: Option<f64>,
     noise: Option<(f64, f64)>,
     carrier_offset: f64,
     carrier_drift: f64,
@@ -28,6 +32,12 @@ pub struct ChannelBuilder {
 }
 
 impl ChannelBuilder {
+    /// Samples per second. By default it is 1, which makes frequencies cycles per sample.
+    pub fn rate(mut self, rate_hz: f64) -> Self {
+        self.rate_hz = Some(rate_hz);
+        self
+    }
+
     /// White Gaussian noise. `energy_per_symbol` is the signal's mean |sample|² times its samples
     /// per symbol.
     pub fn noise(mut self, esn0_db: f64, energy_per_symbol: f64) -> Self {
@@ -35,15 +45,15 @@ impl ChannelBuilder {
         self
     }
 
-    /// Shifts the signal up in frequency, by at most ±0.5.
-    pub fn carrier_offset(mut self, cycles_per_sample: f64) -> Self {
-        self.carrier_offset = cycles_per_sample;
+    /// Shifts the signal up in frequency, by at most half of the rate.
+    pub fn carrier_offset(mut self, hz: f64) -> Self {
+        self.carrier_offset = hz;
         self
     }
 
-    /// Adds this to the carrier offset at every sample; at most ±0.5.
-    pub fn carrier_drift(mut self, cycles_per_sample_squared: f64) -> Self {
-        self.carrier_drift = cycles_per_sample_squared;
+    /// Makes the carrier offset rise steadily.
+    pub fn carrier_drift(mut self, hz_per_second: f64) -> Self {
+        self.carrier_drift = hz_per_second;
         self
     }
 
@@ -69,28 +79,28 @@ impl ChannelBuilder {
     }
 
     /// Makes the carrier a sawtooth, as when a tracker retunes a radio against Doppler shift: it
-    /// falls steadily, and steps back up by `cycles_per_sample` after each period.
-    pub fn carrier_steps(mut self, cycles_per_sample: f64, period_samples: f64) -> Self {
-        self.instability.steps = Some((cycles_per_sample, period_samples));
+    /// falls steadily, and steps back up by `hz` after each period.
+    pub fn carrier_steps(mut self, hz: f64, period_samples: f64) -> Self {
+        self.instability.steps = Some((hz, period_samples));
         self
     }
 
-    /// Swings the carrier sinusoidally by up to `cycles_per_sample` to each side.
-    pub fn carrier_wobble(mut self, cycles_per_sample: f64, period_samples: f64) -> Self {
-        self.instability.wobble = Some((cycles_per_sample, period_samples));
+    /// Swings the carrier sinusoidally by up to `hz` to each side.
+    pub fn carrier_wobble(mut self, hz: f64, period_samples: f64) -> Self {
+        self.instability.wobble = Some((hz, period_samples));
         self
     }
 
     /// Lets the phase walk at random (a Wiener process), which spreads the carrier into a line
     /// that is this wide at half of its power.
-    pub fn phase_noise(mut self, linewidth_cycles_per_sample: f64) -> Self {
-        self.instability.linewidth = linewidth_cycles_per_sample;
+    pub fn phase_noise(mut self, linewidth_hz: f64) -> Self {
+        self.instability.linewidth = linewidth_hz;
         self
     }
 
     /// Adds impulses of this magnitude, two samples long, at random times (a Poisson process).
-    pub fn impulses(mut self, per_sample: f64, magnitude: f64) -> Self {
-        self.impulses = Some((per_sample, magnitude));
+    pub fn impulses(mut self, per_second: f64, magnitude: f64) -> Self {
+        self.impulses = Some((per_second, magnitude));
         self
     }
 
@@ -109,34 +119,36 @@ impl ChannelBuilder {
 
     /// The channel, or which option is out of range.
     pub fn build(self) -> Result<Channel> {
-        let ppm = self.clock_offset_ppm;
-        check_carrier_offset(self.carrier_offset)?;
-        check(
-            "carrier drift",
-            self.carrier_drift,
-            0.5,
-            "cycles per sample²",
-        )?;
+        let (ppm, rate_hz) = (self.clock_offset_ppm, self.rate_hz.unwrap_or(1.0));
+        let offset = cycles_per_sample("carrier offset", self.carrier_offset, rate_hz)?;
+        let drift = self.carrier_drift / rate_hz.powi(2);
+        let per_sample = |(hz, other): (f64, f64)| (hz / rate_hz, other);
+        let instability = Instability {
+            steps: self.instability.steps.map(per_sample),
+            wobble: self.instability.wobble.map(per_sample),
+            linewidth: self.instability.linewidth / rate_hz,
+        };
+        check("carrier drift", drift, 0.5, "cycles per sample²")?;
         check("carrier phase", self.phase, 1e6, "radians")?;
         check_clock_offset(ppm)?;
         let energy = self.noise.map_or(1.0, |(_, energy)| energy);
         let noise = self.noise.map(|(esn0_db, _)| deviation(esn0_db, energy));
-        let turns = [self.phase, self.carrier_offset, self.carrier_drift] != [0.0; 3];
+        let turns = [self.phase, offset, drift] != [0.0; 3];
         let bursts = |(length, period)| Bursts::new(length, period, energy, !self.seed);
         let impulses = |(per_sample, magnitude)| Impulses::new(per_sample, magnitude, self.seed);
         Ok(Channel {
             echoes: Echoes::new(&self.echoes)?,
             echoed: Vec::new(),
-            oscillator: UnsteadyOscillator::new(self.instability, self.seed)?,
-            impulses: self.impulses.map(impulses).transpose()?,
+            oscillator: UnsteadyOscillator::new(instability, self.seed)?,
+            impulses: self.impulses.map(per_sample).map(impulses).transpose()?,
             noise: noise
                 .transpose()?
                 .map(|deviation| (Gaussian::new(self.seed), deviation)),
             energy_per_symbol: energy,
+            rate_hz,
             bursts: self.bursts.map(bursts).transpose()?,
             clock: (ppm != 0.0).then(|| Resampler::new(1.0 + ppm * 1e-6)),
-            carrier: turns
-                .then(|| Mixer::chirped(self.phase / TAU, self.carrier_offset, self.carrier_drift)),
+            carrier: turns.then(|| Mixer::chirped(self.phase / TAU, offset, drift)),
         })
     }
 }
@@ -148,10 +160,6 @@ fn check(name: &str, value: f64, limit: f64, unit: &str) -> Result<()> {
             "the {name} is {value} {unit}: it must lie within ±{limit}"
         ))),
     }
-}
-
-fn check_carrier_offset(offset: f64) -> Result<()> {
-    check("carrier offset", offset, 0.5, "times the sample rate")
 }
 
 fn check_clock_offset(ppm: f64) -> Result<()> {
@@ -218,7 +226,8 @@ impl Bursts {
 /// let modulator = Modulator::builder(4.0).build()?;
 /// let channel = Channel::builder()
 ///     .noise(7.0, modulator.mean_power() * 4.0)
-///     .carrier_offset(0.01)
+///     .rate(48e3)
+///     .carrier_offset(480.0)
 ///     .clock_offset_ppm(50.0)
 ///     .build()?;
 /// let samples = modulator.then(channel).run(&[1, 0, 0, 1]);
@@ -236,6 +245,7 @@ pub struct Channel {
     bursts: Option<Bursts>,
     noise: Option<(Gaussian, f32)>,
     energy_per_symbol: f64,
+    rate_hz: f64,
 }
 
 impl Channel {
@@ -321,8 +331,8 @@ impl Kernel for Channel {
                 })?;
                 *noise = deviation(esn0_db, self.energy_per_symbol)?;
             }
-            Command::CarrierOffset(offset) => {
-                check_carrier_offset(offset)?;
+            Command::CarrierOffset(hz) => {
+                let offset = cycles_per_sample("carrier offset", hz, self.rate_hz)?;
                 let carrier = self.carrier.get_or_insert_with(|| Mixer::new(0.0));
                 carrier.retune(offset);
             }

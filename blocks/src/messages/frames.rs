@@ -46,11 +46,7 @@ impl Default for FrameOutlet {
 impl FrameOutlet {
     /// Sets the receiver's samples per second, which give `seconds` and `offset_hz`.
     pub fn set_rate(&mut self, rate: f64) -> Result<()> {
-        if !(rate.is_finite() && rate > 0.0) {
-            return Err(Error::parameter(format!(
-                "the sample rate must be a positive number, not {rate}"
-            )));
-        }
+        crate::units::check_rate(rate)?;
         self.rate = Some(rate);
         Ok(())
     }

@@ -6,6 +6,7 @@ use super::Modulation;
 use super::pulse::check_rolloff;
 use super::shaper::{PASS_PULSES, PulseShaper};
 use crate::dsp::Mixer;
+use crate::units::cycles_per_sample;
 use crate::{Command, Complex32, Error, Kernel, Output, Result};
 
 /// The options of a [`Modulator`].
@@ -15,7 +16,8 @@ pub struct ModulatorBuilder {
     samples_per_symbol: f64,
     rolloff: f64,
     carrier: f64,
-    tunable: Option<(f64, RangeInclusive<f64>)>,
+    rate_hz: f64,
+    tuning_range: RangeInclusive<f64>,
     modulation: Modulation,
     manchester: bool,
 }
@@ -27,15 +29,21 @@ impl ModulatorBuilder {
         self
     }
 
-    /// The carrier's frequency, within ±0.5 cycles per sample; 0 by default.
-    pub fn carrier(mut self, cycles_per_sample: f64) -> Self {
-        self.carrier = cycles_per_sample;
+    /// Samples per second. By default it is 1, which makes frequencies cycles per sample.
+    pub fn rate(mut self, rate_hz: f64) -> Self {
+        self.rate_hz = rate_hz;
         self
     }
 
-    /// Lets [`Command::Carrier`] move the carrier within `carriers_hz`, at this sample rate.
-    pub fn tunable(mut self, rate_hz: f64, carriers_hz: RangeInclusive<f64>) -> Self {
-        self.tunable = Some((rate_hz, carriers_hz));
+    /// The carrier's frequency, within half of the [`rate`](Self::rate); 0 by default.
+    pub fn carrier(mut self, hz: f64) -> Self {
+        self.carrier = hz;
+        self
+    }
+
+    /// Makes [`Command::Carrier`] refuse a carrier outside `carriers_hz`.
+    pub fn tuning_range(mut self, carriers_hz: RangeInclusive<f64>) -> Self {
+        self.tuning_range = carriers_hz;
         self
     }
 
@@ -57,7 +65,8 @@ impl ModulatorBuilder {
             samples_per_symbol,
             rolloff,
             carrier,
-            tunable,
+            rate_hz,
+            tuning_range,
             modulation,
             manchester,
         } = self;
@@ -71,7 +80,7 @@ impl ModulatorBuilder {
                  the sample rate must be from {least} to {most} times the baud"
             )));
         }
-        check_carrier(carrier)?;
+        let carrier = cycles_per_sample("carrier", carrier, rate_hz)?;
         let rail_delays: &[f64] = match modulation {
             Modulation::Bpsk => &[0.0],
             Modulation::Qpsk => &[0.0, 0.0],
@@ -85,18 +94,10 @@ impl ModulatorBuilder {
             ratio: (symbols * modulation.bits_per_symbol(), samples),
             odd_bit: None,
             started: false,
-            tunable,
+            rate_hz,
+            tuning_range,
             carrier: (carrier != 0.0).then(|| Mixer::new(carrier)),
         })
-    }
-}
-
-fn check_carrier(carrier: f64) -> Result<()> {
-    match (-0.5..=0.5).contains(&carrier) {
-        true => Ok(()),
-        false => Err(Error::parameter(format!(
-            "the carrier is at {carrier} times the sample rate: it must lie within ±0.5"
-        ))),
     }
 }
 
@@ -139,8 +140,9 @@ pub struct Modulator {
     odd_bit: Option<u8>,
     started: bool,
     carrier: Option<Mixer>,
-    /// The sample rate, and the carriers that a command may set, in Hz.
-    tunable: Option<(f64, RangeInclusive<f64>)>,
+    rate_hz: f64,
+    /// The carriers that a command may set, in Hz.
+    tuning_range: RangeInclusive<f64>,
 }
 
 impl Modulator {
@@ -157,7 +159,8 @@ impl Modulator {
             samples_per_symbol,
             rolloff: 0.35,
             carrier: 0.0,
-            tunable: None,
+            rate_hz: 1.0,
+            tuning_range: f64::NEG_INFINITY..=f64::INFINITY,
             modulation: Modulation::Bpsk,
             manchester: false,
         }
@@ -235,9 +238,8 @@ impl Kernel for Modulator {
         let Command::Carrier(hz) = *command else {
             return Ok(false);
         };
-        let (rate_hz, carriers) = self.tunable.as_ref().ok_or_else(|| {
-            Error::parameter("the modulator does not know its sample rate: build it with tunable()")
-        })?;
+        let cycles = cycles_per_sample("carrier", hz, self.rate_hz)?;
+        let carriers = &self.tuning_range;
         if !carriers.contains(&hz) {
             return Err(Error::parameter(format!(
                 "a carrier of {hz} Hz puts the signal outside the band: give one from {} to {} Hz",
@@ -245,9 +247,8 @@ impl Kernel for Modulator {
                 carriers.end()
             )));
         }
-        check_carrier(hz / rate_hz)?;
         let carrier = self.carrier.get_or_insert_with(|| Mixer::new(0.0));
-        carrier.retune(hz / rate_hz);
+        carrier.retune(cycles);
         Ok(true)
     }
 
