@@ -272,6 +272,12 @@ fn a_weaker_signal_takes_more_iterations() {
     assert_eq!(all[0]["mean_iterations"], 16.0);
     assert!((1.0..3.0).contains(&number(&all[1], "mean_iterations")));
     assert!(all[2]["mean_iterations"].is_null());
+    for code in ["csoc-r12-long", "recursive-r12"] {
+        let all = points(&format!("--code {code} --ebn0 -1,2.5,8 --bits 20k"));
+        let [lost, weak, strong] = [0, 1, 2].map(|index| number(&all[index], "mean_iterations"));
+        let is_falling = lost > weak && weak > strong && (1.0..4.0).contains(&strong);
+        assert!(is_falling, "{code}: {lost} {weak} {strong}");
+    }
 }
 
 #[test]
@@ -284,11 +290,7 @@ fn fewer_iterations_leave_more_errors() {
         assert_eq!(limits, [None, Some(1), Some(2), Some(12)]);
         let errors = [1, 2, 3].map(|index| number(&all[index], "errors"));
         assert!(errors[0] > errors[1] && errors[1] > errors[2], "{errors:?}");
-        assert!(
-            all[1]["mean_iterations"]
-                .as_f64()
-                .is_none_or(|it| it == 1.0)
-        );
+        assert_eq!(all[1]["mean_iterations"], 1.0);
     }
     for (flags, status) in [
         ("--code ccsds-k7 --iterations 2", 2),

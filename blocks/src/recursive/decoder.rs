@@ -31,7 +31,8 @@ const _: () = assert!(tail::LONGEST <= (BLOCKS - 1) * BLOCK);
 /// code's tail at the end. Its delay is 32,767 symbols.
 ///
 /// It counts `corrected_bits`, the information bits whose symbols had the other sign, and
-/// `unsettled_blocks`, the blocks of 4096 symbols that still failed a check when they were given.
+/// `unsettled_blocks`, the blocks of 4096 symbols that still failed a check when they were given. The
+/// ratio of `check_updates` to `checks_decoded` is [`mean_iterations`](Self::mean_iterations).
 ///
 /// ```
 /// use fecflow_blocks::recursive::{Decoder, Encoder};
@@ -64,9 +65,9 @@ impl<T: Symbol> Decoder<T> {
 
     /// How often a check has been updated, on average. The decoder's time grows with it.
     pub fn mean_iterations(&self) -> f64 {
-        let engine = &self.core.engine;
-        let checks = engine.blocks * (BLOCK * engine.code.checks.len()) as u64;
-        (engine.window.updates * LANES as u64) as f64 / checks.max(1) as f64
+        let counters = self.core.counters();
+        let checks = counters.total(Count::ChecksDecoded);
+        counters.total(Count::CheckUpdates) as f64 / checks.max(1) as f64
     }
 }
 
@@ -277,6 +278,12 @@ impl Kernel for Core {
     }
 
     fn count(&self, counters: &mut Counters) {
+        let checks = (BLOCK * self.engine.code.checks.len()) as u64;
+        counters.tally(Count::ChecksDecoded, self.engine.blocks * checks);
+        counters.tally(
+            Count::CheckUpdates,
+            self.engine.window.updates * LANES as u64,
+        );
         counters.tally(Count::CorrectedBits, self.engine.corrected_bits);
         counters.tally(Count::UnsettledBlocks, self.engine.unsettled_blocks);
     }

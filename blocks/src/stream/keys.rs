@@ -22,6 +22,8 @@ keys! {
         CarrierOnlySymbols = "carrier_only_symbols": "Symbol periods with a carrier but no symbol clock.",
         ChannelErrors = "channel_errors": "Symbols whose hard decision a simulated channel changed.",
         ChannelSymbols = "channel_symbols": "`link` only: demodulated symbols that were compared with those sent.",
+        CheckUpdates = "check_updates": "Updates of parity checks by an iterative threshold decoder.",
+        ChecksDecoded = "checks_decoded": "Parity checks that an iterative threshold decoder took in.",
         CleanIntervals = "clean_intervals": "Parity intervals in which the burst monitor found no failed column.",
         ClippedSamples = "clipped_samples": "Samples that were clipped to fit the output's type.",
         CorrectedBits = "corrected_bits": "Bits that the inner decoder corrected.",

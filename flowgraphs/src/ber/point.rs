@@ -71,7 +71,7 @@ impl Point {
         self.frames.filter(|it| it.count > 0).map(Frames)
     }
 
-    /// The mean iterations for a block, if the decoder counts them, as that of the turbo code does.
+    /// The mean iterations of an iterative decoder, for a turbo block or else for a parity check.
     /// In a merge, the mean is over all that the shards ran, also past the point's end.
     pub fn mean_iterations(&self) -> Option<f64> {
         let Iterations { total, blocks } = self.iterations;

@@ -81,6 +81,7 @@ impl Plan {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 pub(super) struct Iterations {
     pub(super) total: u64,
+    /// Blocks of the turbo code, or parity checks of another.
     pub(super) blocks: u64,
 }
 
@@ -175,9 +176,10 @@ impl<'a> Bench<'a> {
 
     fn iterations(&self) -> Iterations {
         let counters = self.decoder.counters();
+        // A decoder keeps one pair or the other.
         Iterations {
-            total: counters.total(Count::TurboIterations),
-            blocks: counters.total(Count::TurboBlocks),
+            total: counters.total(Count::TurboIterations) + counters.total(Count::CheckUpdates),
+            blocks: counters.total(Count::TurboBlocks) + counters.total(Count::ChecksDecoded),
         }
     }
 

@@ -30,7 +30,8 @@ use crate::{Count, Counters, Error, Kernel, Output, Result, Symbol};
 ///
 /// The input must start at a miniblock. Its scale is measured, and 0 is an erasure. The end of a
 /// stream is handled as by [`ThresholdDecoder`](crate::csoc::ThresholdDecoder). It counts
-/// `corrected_bits`, the information bits whose symbols had the other sign, and
+/// `checks_decoded` and `check_updates`, whose ratio is the mean number of passes;
+/// `corrected_bits`, the information bits whose symbols had the other sign; and
 /// `unsettled_blocks`, the blocks of 512 miniblocks on which it has plainly failed. With i passes,
 /// its delay is under (i + 3)·(m/2 + 64) + 512 miniblocks.
 ///
@@ -107,6 +108,9 @@ struct Core {
     /// The miniblocks taken.
     time: i64,
     corrected_bits: u64,
+    /// The vectors of checks that came in, and their updates in all passes.
+    vectors: u64,
+    updates: u64,
     failures: Failures,
 }
 
@@ -146,6 +150,8 @@ impl Core {
             steps: Gatherer::new(STEP * n),
             time: 0,
             corrected_bits: 0,
+            vectors: 0,
+            updates: 0,
             failures: Failures::default(),
         })
     }
@@ -241,6 +247,8 @@ impl Core {
         time: i64,
         messages: usize,
     ) {
+        self.vectors += u64::from(FIRST);
+        self.updates += 1;
         let start = self.rows.index(time - self.memory);
         let (rows, mut own, mut settled) = (&mut self.rows.bytes[start..], messages, true);
         for checks in &self.checks {
@@ -341,6 +349,9 @@ impl Kernel for Core {
     }
 
     fn count(&self, counters: &mut Counters) {
+        let checks = (LANES * self.checks.len()) as u64;
+        counters.tally(Count::ChecksDecoded, self.vectors * checks);
+        counters.tally(Count::CheckUpdates, self.updates * checks);
         counters.tally(Count::CorrectedBits, self.corrected_bits);
         counters.tally(Count::UnsettledBlocks, self.failures.unsettled_blocks);
     }
