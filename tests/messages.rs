@@ -8,7 +8,7 @@ use std::time::Duration;
 use fecflow_blocks::framing::{Ax25Deframer, Ax25Framer};
 use fecflow_blocks::messages::{CHANNEL_CAPACITY, FrameReceiver, PacketSender};
 use fecflow_blocks::runtime::{FrameOutput, IntoBlock, Monitor, PacketInput, PacketPort};
-use fecflow_blocks::{BoxKernel, Complex32, Count, Error, Event, Frame, Kernel, Output};
+use fecflow_blocks::{BoxKernel, Command, Complex32, Count, Error, Event, Frame, Kernel, Output};
 use fecflow_flowgraphs::framing::packet_lengths;
 use fecflow_flowgraphs::{Impairments, Profile, Receiver, Result, Transmitter, Waveform};
 use futuresdr::blocks::{MessageBurst, MessageSink};
@@ -298,5 +298,45 @@ fn a_reader_that_has_gone_fails_the_graph_and_frees_the_sender() -> Result<()> {
     while sender.send_blocking(numbered(0)).is_ok() {}
     let error = run.join().unwrap().err().unwrap();
     assert!(error.to_string().contains("reader has gone"), "{error}");
+    Ok(())
+}
+
+#[test]
+fn a_reset_drops_the_packets_that_wait_and_the_link_goes_on() -> Result<()> {
+    let (sender, input) = PacketInput::new(1..=256)?;
+    let (port, mut output) = (
+        PacketPort::new(sender.clone()),
+        FrameOutput::new().named("log"),
+    );
+    let (frames, controls) = (
+        output.channel(),
+        [input.control(), port.control(), output.control()],
+    );
+    let framer = Ax25Framer::new(true).into_block();
+    let (deframer, mut graph) = (Ax25Deframer::new(true).into_block(), Flowgraph::new());
+    connect!(graph, input > framer > deframer > output; port);
+    sender.send_blocking("stale")?;
+    sender.send_blocking("stale")?;
+    for control in controls {
+        control.send_blocking(Command::Reset)?;
+        assert!(control.send_blocking(Command::Gain(1.0)).is_err());
+    }
+    let monitor = Monitor::new();
+    let running = monitor.start(graph)?;
+    let blocks = Runtime::block_on(running.handle().describe())?.blocks;
+    for (id, name) in [
+        (input.id(), "PacketInput"),
+        (port.id(), "PacketPort"),
+        (output.id(), "log"),
+    ] {
+        assert_eq!(blocks[id.0].instance_name, name);
+        let answer = Runtime::block_on(running.handle().call(id, "cmd", Command::Reset.into()))?;
+        assert_eq!(answer, Pmt::Ok);
+    }
+    sender.send_blocking("fresh")?;
+    sender.close();
+    assert_eq!(rest(&frames), [b"fresh"]);
+    running.wait()?;
+    assert_eq!(monitor.counters().total(Count::PacketsUnsent), 2);
     Ok(())
 }

@@ -1,14 +1,15 @@
 //! The turbo code on the command line, and the three-path decoder as a flowgraph.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
 
 use fecflow_blocks::channel::BinarySymmetric;
 use fecflow_blocks::io::MemorySource;
 use fecflow_blocks::runtime::{IntoBlock, Monitor, flowgraph};
 use fecflow_blocks::turbo::{Code, Encoder, MajorityDecoder};
-use fecflow_blocks::{Counters, Event, Kernel, Output, Result, Sink};
+use fecflow_blocks::{Command, Counters, Event, Kernel, Output, Result, Sink, Source};
 use fecflow_flowgraphs::three_path;
-use futuresdr::prelude::connect;
+use futuresdr::prelude::{Pmt, Runtime, connect};
 
 use crate::support::{Folder, random_bits};
 
@@ -152,4 +153,52 @@ fn a_stream_joined_late_and_inverted_is_decoded_from_its_next_block() {
     folder.write("joined", joined.map(|bit| bit ^ 1).collect::<Vec<_>>());
     folder.ok("decode joined -o got --code turbo-k5:512 --sync");
     assert_eq!(folder.read("got"), bits[512..]);
+}
+
+/// Gives what it is sent, until its sender has gone.
+struct Pieces(mpsc::Receiver<Vec<u8>>);
+
+impl Source for Pieces {
+    type Item = u8;
+
+    fn read(&mut self, buffer: &mut [u8], _: &mut Vec<Event>) -> Result<Option<usize>> {
+        let piece = match self.0.recv_timeout(Duration::from_millis(10)) {
+            Err(mpsc::RecvTimeoutError::Disconnected) => return Ok(None),
+            piece => piece.unwrap_or_default(),
+        };
+        buffer[..piece.len()].copy_from_slice(&piece);
+        Ok(Some(piece.len()))
+    }
+}
+
+#[test]
+fn the_wired_decoder_drops_a_partial_block_at_a_reset() -> Result<()> {
+    let (code, sent) = (Code::new(100)?, random_bits(300, 3));
+    let (coded, seen) = (Encoder::new(&code).run(&sent), Collect::default());
+    let (mut graph, monitor) = (flowgraph()?, Monitor::new());
+    let (feed, pieces) = mpsc::channel();
+    let (source, sink) = (Pieces(pieces).into_block(), seen.clone().into_block());
+    let (split, vote) = three_path::add_to(&mut graph, &code)?;
+    connect!(graph, source > split; vote > sink);
+    let running = monitor.start(graph)?;
+    let send = |symbols: &[u8]| feed.send(symbols.to_vec()).unwrap();
+    send(&coded[..code.symbols() + 50]);
+    while seen.0.lock().unwrap().items.is_empty() {
+        std::thread::yield_now();
+    }
+    let handle = running.handle();
+    for block in Runtime::block_on(handle.describe())?.blocks {
+        let answer = Runtime::block_on(handle.call(block.id, "cmd", Command::Reset.into()))?;
+        assert_eq!(answer, Pmt::Ok, "{}", block.instance_name);
+        assert!(
+            !block.instance_name.contains('-'),
+            "{}",
+            block.instance_name
+        );
+    }
+    send(&coded[code.symbols()..]);
+    drop(feed);
+    running.wait()?;
+    assert_eq!(seen.0.lock().unwrap().items, sent);
+    Ok(())
 }

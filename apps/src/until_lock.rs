@@ -68,5 +68,5 @@ impl<T: RawItem> Sink for UntilLock<T> {
         held.map_or(Ok(()), |held| self.release(held))
     }
 
-    fecflow_blocks::forward!(self.sink: finish, count);
+    fecflow_blocks::forward!(self.sink: finish, control, count);
 }

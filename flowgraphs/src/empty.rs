@@ -39,5 +39,5 @@ impl Kernel for UnlessEmpty {
         }
     }
 
-    fecflow_blocks::forward!(self.encoder: delay, ratio, count);
+    fecflow_blocks::forward!(self.encoder: delay, ratio, control, count);
 }

@@ -39,13 +39,21 @@ pub fn add_to(
 ) -> Result<(BlockRef<Demultiplexer>, BlockRef<MajorityVote>)> {
     let order = code.permutation();
     let split = Demultiplexer::new(code);
-    let decode_a = ConstituentDecoder::<i8>::new(code);
-    let decode_b = ConstituentDecoder::<i8>::new(code);
-    let decode_c = ConstituentDecoder::<u8>::new(code);
-    let interleave_b = Interleaver::<i8>::new(order.clone()).into_block();
-    let interleave_c = Interleaver::<u8>::new(order.clone()).into_block();
-    let restore_b = Deinterleaver::<u8>::new(order.clone()).into_block();
-    let restore_c = Deinterleaver::<u8>::new(order.clone()).into_block();
+    let decode_a = ConstituentDecoder::<i8>::new(code).named("decode_a");
+    let decode_b = ConstituentDecoder::<i8>::new(code).named("decode_b");
+    let decode_c = ConstituentDecoder::<u8>::new(code).named("decode_c");
+    let interleave_b = Interleaver::<i8>::new(order.clone())
+        .into_block()
+        .named("interleave_b");
+    let interleave_c = Interleaver::<u8>::new(order.clone())
+        .into_block()
+        .named("interleave_c");
+    let restore_b = Deinterleaver::<u8>::new(order.clone())
+        .into_block()
+        .named("restore_b");
+    let restore_c = Deinterleaver::<u8>::new(order.clone())
+        .into_block()
+        .named("restore_c");
     let (delay_a, delay_b) = (delay_line(code), delay_line(code));
     let vote = MajorityVote::new();
     connect!(graph,

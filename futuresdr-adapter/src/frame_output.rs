@@ -1,31 +1,48 @@
 //! The block by which frames leave a graph.
 
+use fecflow_blocks::Controlled;
 use fecflow_blocks::messages::{FrameOutlet, FrameReceiver};
 use futuresdr::runtime::dev::prelude::{
     Block, BlockMeta, BufferReader, DefaultCpuReader, MessageOutputs, WorkIo,
 };
 use futuresdr::runtime::{Pmt, Result};
 
+use crate::commands::controls;
 use crate::reporter::frame_message;
 use crate::tags::{TagReader, event_in};
 
 /// The sink of a receiver, which gives each frame as a message: to every
 /// [`channel`](Self::channel), as a `Pmt::Blob` on the message output `payloads`, and as a map with
 /// its place, carrier and Es/N0 on `frames`. The receiver waits for the slowest reader.
-#[derive(Block, Default)]
-#[message_outputs(frames, payloads)]
+#[derive(Block)]
+#[message_inputs(cmd)]
+#[message_outputs(frames, payloads, events)]
 pub struct FrameOutput {
     #[input]
     input: DefaultCpuReader<u8>,
     outlet: FrameOutlet,
     tag_reader: TagReader,
+    commands: Controlled<()>,
+}
+
+impl Default for FrameOutput {
+    fn default() -> Self {
+        Self::new()
+    }
 }
 
 impl FrameOutput {
     /// A block with no channel yet.
     pub fn new() -> Self {
-        Self::default()
+        Self {
+            input: DefaultCpuReader::default(),
+            outlet: FrameOutlet::default(),
+            tag_reader: TagReader::default(),
+            commands: Controlled::stateless("FrameOutput"),
+        }
     }
+
+    controls!(commands);
 
     /// Sets the receiver's samples per second, which give `seconds` and `offset_hz` in `frames`.
     pub fn rate(mut self, rate: f64) -> fecflow_blocks::Result<Self> {
@@ -64,6 +81,7 @@ impl futuresdr::runtime::dev::Kernel for FrameOutput {
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         // The graph outlives its run, and a reader must not wait for it.
         self.outlet.close();
+        self.commands.end();
         Ok(())
     }
 }

@@ -1,11 +1,11 @@
 //! The block of a kernel.
 
 use fecflow_blocks::{Controlled, Counters, Driver, Event, Item, Kernel, LastEvents};
-use futuresdr::runtime::Result;
 use futuresdr::runtime::dev::prelude::{
     Block, BlockMeta, BufferReader, BufferWriter, CpuBufferReader, CpuBufferWriter,
     DefaultCpuReader, DefaultCpuWriter, MessageOutputs, Tag, WorkIo,
 };
+use futuresdr::runtime::{BlockRef, Flowgraph, Result};
 
 use crate::commands::controls;
 use crate::reporter::{Reporter, post_event};
@@ -62,6 +62,14 @@ impl<I: Item, O: Item> KernelBlock<I, O> {
     }
 
     controls!(driver);
+
+    /// Adds the block to `graph` under its kernel's name, and returns it for `connect!`.
+    pub fn add_to(self, graph: &mut Flowgraph) -> Result<BlockRef<Self>> {
+        let name = self.driver.name();
+        let block = graph.add(self)?;
+        graph.block_mut(&block)?.set_instance_name(&name);
+        Ok(block)
+    }
 
     /// The kernel's counters.
     pub fn counters(&self) -> Counters {

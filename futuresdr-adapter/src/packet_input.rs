@@ -4,14 +4,15 @@ use std::ops::RangeInclusive;
 use std::pin::{Pin, pin};
 use std::time::Duration;
 
-use fecflow_blocks::messages::{PacketInlet, PacketSender};
-use fecflow_blocks::{Counters, Event};
+use fecflow_blocks::messages::{PacketInlet, PacketQueue, PacketSender};
+use fecflow_blocks::{Controlled, Counters, Event};
 use futuresdr::futures::future::{BoxFuture, select};
 use futuresdr::runtime::dev::prelude::{
     Block, BlockMeta, CpuBufferWriter, DefaultCpuWriter, MessageOutputs, WorkIo,
 };
 use futuresdr::runtime::{Pmt, Result, Timer};
 
+use crate::commands::controls;
 use crate::reporter::{Reporter, answer, send_packet};
 use crate::tags::tag_for;
 
@@ -22,11 +23,13 @@ const STOP_INTERVAL: Duration = Duration::from_millis(50);
 ///
 /// Its stream ends after the last packet, once its [`PacketSender`]s have gone or one has closed it.
 #[derive(Block)]
-#[message_outputs(counters)]
+#[message_inputs(cmd)]
+#[message_outputs(counters, events)]
 pub struct PacketInput {
     #[output]
     output: DefaultCpuWriter<u8>,
     inlet: PacketInlet,
+    queue: Controlled<PacketQueue>,
     reporter: Reporter,
 }
 
@@ -36,11 +39,14 @@ impl PacketInput {
         let (sender, inlet) = PacketInlet::new(lengths)?;
         let block = Self {
             output: DefaultCpuWriter::default(),
+            queue: inlet.queue(),
             inlet,
             reporter: Reporter::default(),
         };
         Ok((sender, block))
     }
+
+    controls!(queue);
 
     /// Its counters.
     pub fn counters(&self) -> Counters {
@@ -76,6 +82,7 @@ impl futuresdr::runtime::dev::Kernel for PacketInput {
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         // The graph outlives its run, and a sender must not wait for it.
         self.inlet.close();
+        self.queue.end();
         Ok(())
     }
 }
@@ -86,12 +93,13 @@ impl futuresdr::runtime::dev::Kernel for PacketInput {
 /// A call is answered with `Pmt::Ok`, or with the cause of a refusal as `Pmt::String`. A post gets
 /// no answer, so a refusal is also an [`Event::Warning`] on the message output `events`.
 #[derive(Block)]
-#[message_inputs(packets)]
+#[message_inputs(packets, cmd)]
 #[message_outputs(events)]
 pub struct PacketPort {
     /// Both are `None` once the block has ended.
     sender: Option<PacketSender>,
     input_end: Option<BoxFuture<'static, ()>>,
+    commands: Controlled<()>,
 }
 
 impl PacketPort {
@@ -100,8 +108,11 @@ impl PacketPort {
         Self {
             sender: Some(sender),
             input_end: None,
+            commands: Controlled::stateless("PacketPort"),
         }
     }
+
+    controls!(commands);
 
     async fn packets(
         &mut self,
@@ -139,6 +150,7 @@ impl futuresdr::runtime::dev::Kernel for PacketPort {
 
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &BlockMeta) -> Result<()> {
         (self.sender, self.input_end) = (None, None);
+        self.commands.end();
         Ok(())
     }
 }

@@ -58,5 +58,5 @@ impl<S: Source> Source for Head<S> {
         Ok(count)
     }
 
-    fecflow_blocks::forward!(self.source: count);
+    fecflow_blocks::forward!(self.source: control, count);
 }

@@ -133,5 +133,5 @@ impl Sink for FoundCadus {
         Ok(())
     }
 
-    fecflow_blocks::forward!(self.sink: write, finish, count);
+    fecflow_blocks::forward!(self.sink: write, finish, control, count);
 }

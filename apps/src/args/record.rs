@@ -152,7 +152,7 @@ impl Sink for BandSink {
         self.sink.finish()
     }
 
-    fecflow_blocks::forward!(self.sink: event, count);
+    fecflow_blocks::forward!(self.sink: event, control, count);
 }
 
 fn as_sigmf(mut path: PathBuf) -> PathBuf {

@@ -133,6 +133,10 @@ impl Sink for Unkeyed {
         Self::with(|sink| sink.finish())?
     }
 
+    fn control(&mut self, command: &fecflow_blocks::Command) -> Result<bool> {
+        Self::with(|sink| sink.control(command))?
+    }
+
     fn count(&self, counters: &mut Counters) {
         // A closed radio has nothing more to count.
         let _ = Self::with(|sink| sink.count(counters));

@@ -11,7 +11,7 @@ mod pmt;
 use std::io::ErrorKind;
 
 pub use frames::{FrameOutlet, FrameReceiver};
-pub use packets::{PacketInlet, PacketSender};
+pub use packets::{PacketInlet, PacketQueue, PacketSender};
 
 use crate::Error;
 

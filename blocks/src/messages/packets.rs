@@ -2,11 +2,13 @@
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use async_channel::{Receiver, Sender};
 
 use super::{CHANNEL_CAPACITY, closed};
-use crate::{Count, Counters, Error, Result};
+use crate::{Command, Controlled, Count, Counters, Error, Result};
 
 /// Puts packets into a transmitter, from any thread or task. Each becomes one frame, in a burst of
 /// its own. The transmitter's stream ends once every clone has been dropped.
@@ -69,6 +71,26 @@ fn has_ended() -> Error {
     closed("cannot send a packet", "the transmitter's input has ended")
 }
 
+/// The packets that wait in a [`PacketInlet`].
+#[derive(Debug)]
+pub struct PacketQueue {
+    channel: Receiver<Vec<u8>>,
+    dropped: Arc<AtomicU64>,
+}
+
+impl PacketQueue {
+    fn control(&mut self, command: &Command) -> Result<bool> {
+        if *command != Command::Reset {
+            return Ok(false);
+        }
+        // Senders that wait for room refill it meanwhile, and their packets are new.
+        let dropped = (0..self.channel.len()).map_while(|_| self.channel.try_recv().ok());
+        self.dropped
+            .fetch_add(dropped.count() as u64, Ordering::Relaxed);
+        Ok(true)
+    }
+}
+
 /// The packets of a [`PacketSender`] as a stream of bytes, for the block of a runtime.
 ///
 /// ```
@@ -86,6 +108,7 @@ pub struct PacketInlet {
     /// What is left of the packet in progress.
     rest: VecDeque<u8>,
     sent: u64,
+    dropped: Arc<AtomicU64>,
 }
 
 impl PacketInlet {
@@ -107,8 +130,18 @@ impl PacketInlet {
             channel: receiver,
             rest: VecDeque::new(),
             sent: 0,
+            dropped: Arc::default(),
         };
         Ok((sender, inlet))
+    }
+
+    /// What takes its block's commands. A reset drops the packets that have not begun.
+    pub fn queue(&self) -> Controlled<PacketQueue> {
+        let queue = PacketQueue {
+            channel: self.channel.clone(),
+            dropped: self.dropped.clone(),
+        };
+        Controlled::new("PacketInput".into(), queue, PacketQueue::control)
     }
 
     /// Waits until there are bytes to give, or none will come. Dropping the future loses nothing.
@@ -144,12 +177,13 @@ impl PacketInlet {
         self.channel.is_closed() && self.channel.is_empty() && self.rest.is_empty()
     }
 
-    /// `packets_sent`, and `packets_unsent`, those still waiting.
+    /// `packets_sent`, and `packets_unsent`, those that still wait or that a reset dropped.
     pub fn counters(&self) -> Counters {
         let waiting = self.channel.len() + usize::from(!self.rest.is_empty());
         let mut counters = Counters::default();
         counters.tally(Count::PacketsSent, self.sent);
-        counters.tally(Count::PacketsUnsent, waiting as u64);
+        let dropped = self.dropped.load(Ordering::Relaxed);
+        counters.tally(Count::PacketsUnsent, waiting as u64 + dropped);
         counters
     }
 }

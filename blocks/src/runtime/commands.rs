@@ -12,16 +12,27 @@ impl From<Command> for Pmt {
 }
 
 /// Puts `name` in place of FutureSDR's default, such as `KernelBlock-3`.
-pub(super) fn set_name(meta: &mut BlockMeta, name: String) {
+pub(crate) fn set_name(meta: &mut BlockMeta, name: String) {
     let parts = meta.instance_name().and_then(|name| name.split_once('-'));
-    if parts.is_some_and(|(kind, id)| is_adapter(kind) && id.parse::<usize>().is_ok()) {
+    if parts.is_some_and(|(kind, id)| takes_name(kind) && id.parse::<usize>().is_ok()) {
         meta.set_instance_name(name);
     }
 }
 
-/// Whether this is the type of a block that [`IntoBlock`](super::IntoBlock) makes.
-pub(super) fn is_adapter(type_name: &str) -> bool {
-    ["KernelBlock", "SourceBlock", "SinkBlock"].contains(&type_name)
+/// Whether this is the type of one of fecflow's blocks, which set their names in `init`.
+pub(super) fn takes_name(type_name: &str) -> bool {
+    let types = [
+        "KernelBlock",
+        "SourceBlock",
+        "SinkBlock",
+        "PacketInput",
+        "PacketPort",
+        "FrameOutput",
+        "Demultiplexer",
+        "ConstituentDecoder",
+        "MajorityVote",
+    ];
+    types.contains(&type_name)
 }
 
 /// The methods and the message handler of a block whose field `$element` is [`Controlled`].
@@ -32,7 +43,7 @@ macro_rules! controls {
             self.$element.control()
         }
 
-        /// Sets its name in errors, and under a [`Monitor`](super::Monitor) in counters and
+        /// Sets its name in errors, and under a [`Monitor`](crate::runtime::Monitor) in counters and
         /// FutureSDR's `describe`. By default, that is the type which it wraps.
         pub fn named(self, name: impl Into<String>) -> Self {
             self.$element.rename(name.into());
@@ -46,22 +57,22 @@ macro_rules! controls {
             _: &mut BlockMeta,
             message: futuresdr::runtime::Pmt,
         ) -> futuresdr::runtime::Result<futuresdr::runtime::Pmt> {
-            let commands = super::reporter::commands_in(&message);
+            let commands = crate::runtime::reporter::commands_in(&message);
             let outcome = commands.and_then(|commands| self.$element.apply(&commands));
             Ok(self.reporter.answer(outcome, messages).await)
         }
     };
 }
 
-/// The `init` and `deinit` of such a block.
+/// The `init` and `deinit` of such a block. At its end, it also calls `$end` on the block.
 macro_rules! start_and_end {
-    ($element:ident) => {
+    ($element:ident $(, $end:expr)?) => {
         async fn init(
             &mut self,
             _: &mut MessageOutputs,
             meta: &mut BlockMeta,
         ) -> futuresdr::runtime::Result<()> {
-            super::commands::set_name(meta, self.$element.name());
+            crate::runtime::commands::set_name(meta, self.$element.name());
             Ok(())
         }
 
@@ -71,9 +82,10 @@ macro_rules! start_and_end {
             _: &mut BlockMeta,
         ) -> futuresdr::runtime::Result<()> {
             self.$element.end();
+            $($end(self);)?
             Ok(())
         }
     };
 }
 
-pub(super) use {controls, start_and_end};
+pub(crate) use {controls, start_and_end};

@@ -8,13 +8,14 @@ use futuresdr::runtime::dev::prelude::{
 };
 use futuresdr::runtime::{Pmt, Timer};
 
+use super::commands::{controls, start_and_end};
 use super::failure::guard;
 use super::packet_input::STOP_INTERVAL;
 use super::reporter::{Reporter, frame_message};
 use super::tags::{Segment, TagReader};
 use super::waking::then_wake;
 use crate::messages::{FrameOutlet, FrameReceiver};
-use crate::{Event, Frame, Result};
+use crate::{Controlled, Event, Frame, Result};
 
 /// The sink of a receiver, which gives each frame as a message: to every
 /// [`channel`](Self::channel), as a `Pmt::Blob` on the message output `payloads`, and as a map with
@@ -41,11 +42,13 @@ use crate::{Event, Frame, Result};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Block)]
-#[message_outputs(frames, payloads)]
+#[message_inputs(cmd)]
+#[message_outputs(frames, payloads, events)]
 pub struct FrameOutput {
     #[input]
     input: DefaultCpuReader<u8>,
     outlet: FrameOutlet,
+    commands: Controlled<()>,
     reporter: Reporter,
     tag_reader: TagReader,
 }
@@ -62,6 +65,7 @@ impl FrameOutput {
         Self {
             input: DefaultCpuReader::default(),
             outlet: FrameOutlet::default(),
+            commands: Controlled::stateless("FrameOutput"),
             reporter: Reporter::new::<Self>(),
             tag_reader: TagReader::default(),
         }
@@ -77,6 +81,8 @@ impl FrameOutput {
     pub fn channel(&mut self) -> FrameReceiver {
         self.outlet.channel()
     }
+
+    controls!(commands);
 
     /// Takes all that has come, and tells whether the stream is over.
     fn read(&mut self) -> Result<bool> {
@@ -111,6 +117,9 @@ impl FrameOutput {
 
 #[doc(hidden)]
 impl futuresdr::runtime::dev::Kernel for FrameOutput {
+    // The graph outlives its run, and a reader must not wait for it.
+    start_and_end!(commands, |block: &mut Self| block.outlet.close());
+
     async fn work(
         &mut self,
         io: &mut WorkIo,
@@ -130,16 +139,6 @@ impl futuresdr::runtime::dev::Kernel for FrameOutput {
             messages.post("frames", message).await?;
             messages.post("payloads", Pmt::Blob(frame.bytes)).await?;
         }
-        Ok(())
-    }
-
-    async fn deinit(
-        &mut self,
-        _: &mut MessageOutputs,
-        _: &mut BlockMeta,
-    ) -> futuresdr::runtime::Result<()> {
-        // The graph outlives its run, and a reader must not wait for it.
-        self.outlet.close();
         Ok(())
     }
 }

@@ -20,7 +20,7 @@
 //! The blocks also run on FutureSDR's own `Runtime`; [`Monitor`] says what it adds.
 
 mod buffers;
-mod commands;
+pub(crate) mod commands;
 mod failure;
 mod frame_output;
 mod kernel_block;

@@ -10,10 +10,11 @@ use futuresdr::runtime::dev::prelude::{
 };
 use futuresdr::runtime::{Pmt, Result, Timer};
 
+use super::commands::{controls, start_and_end};
 use super::reporter::{Reporter, send_packet};
 use super::waking::then_wake;
-use crate::messages::{PacketInlet, PacketSender};
-use crate::{Counters, Event};
+use crate::messages::{PacketInlet, PacketQueue, PacketSender};
+use crate::{Controlled, Counters, Event};
 
 /// The longest that a wait on a channel keeps a block from hearing that its graph ends.
 pub(super) const STOP_INTERVAL: Duration = Duration::from_millis(50);
@@ -23,13 +24,16 @@ pub(super) const STOP_INTERVAL: Duration = Duration::from_millis(50);
 ///
 /// Its stream ends when its [`PacketSender`]s have gone, or on [`Monitor::stop`](super::Monitor::stop).
 /// Either way, it first gives every packet that was accepted. It counts `packets_sent` and
-/// `packets_unsent`. [`FrameOutput`](super::FrameOutput) has an example.
+/// `packets_unsent`. A reset drops the packets that wait.
+/// [`FrameOutput`](super::FrameOutput) has an example.
 #[derive(Block)]
-#[message_outputs(counters)]
+#[message_inputs(cmd)]
+#[message_outputs(counters, events)]
 pub struct PacketInput {
     #[output]
     output: DefaultCpuWriter<u8>,
     inlet: PacketInlet,
+    queue: Controlled<PacketQueue>,
     reporter: Reporter,
 }
 
@@ -39,11 +43,14 @@ impl PacketInput {
         let (sender, inlet) = PacketInlet::new(lengths)?;
         let block = Self {
             output: DefaultCpuWriter::default(),
+            queue: inlet.queue(),
             inlet,
             reporter: Reporter::new::<Self>(),
         };
         Ok((sender, block))
     }
+
+    controls!(queue);
 
     /// Its counters.
     pub fn counters(&self) -> Counters {
@@ -53,6 +60,9 @@ impl PacketInput {
 
 #[doc(hidden)]
 impl futuresdr::runtime::dev::Kernel for PacketInput {
+    // The graph outlives its run, and a sender must not wait for it.
+    start_and_end!(queue, |block: &mut Self| block.inlet.close());
+
     async fn work(
         &mut self,
         io: &mut WorkIo,
@@ -79,12 +89,6 @@ impl futuresdr::runtime::dev::Kernel for PacketInput {
         (self.reporter.counters(counters, io.finished, messages)).await;
         Ok(())
     }
-
-    async fn deinit(&mut self, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        // The graph outlives its run, and a sender must not wait for it.
-        self.inlet.close();
-        Ok(())
-    }
 }
 
 /// The message input `packets` of a [`PacketInput`]. It takes a `Pmt::Blob`, a `Pmt::String`, or a
@@ -96,11 +100,12 @@ impl futuresdr::runtime::dev::Kernel for PacketInput {
 /// It is a block of its own, because FutureSDR lets a block work only while its inbox is empty. So
 /// one block cannot both hold messages back and send them.
 #[derive(Block)]
-#[message_inputs(packets)]
+#[message_inputs(packets, cmd)]
 #[message_outputs(events)]
 pub struct PacketPort {
     /// `None` once the block has ended.
     sender: Option<PacketSender>,
+    commands: Controlled<()>,
     reporter: Reporter,
 }
 
@@ -109,9 +114,12 @@ impl PacketPort {
     pub fn new(sender: PacketSender) -> Self {
         Self {
             sender: Some(sender),
+            commands: Controlled::stateless("PacketPort"),
             reporter: Reporter::new::<Self>(),
         }
     }
+
+    controls!(commands);
 
     async fn packets(
         &mut self,
@@ -133,6 +141,8 @@ impl PacketPort {
 
 #[doc(hidden)]
 impl futuresdr::runtime::dev::Kernel for PacketPort {
+    start_and_end!(commands, |block: &mut Self| block.sender = None);
+
     async fn work(
         &mut self,
         io: &mut WorkIo,
@@ -143,11 +153,6 @@ impl futuresdr::runtime::dev::Kernel for PacketPort {
             Some(sender) => io.block_on(async move { sender.closed().await }),
             None => io.finished = true,
         }
-        Ok(())
-    }
-
-    async fn deinit(&mut self, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        self.sender = None;
         Ok(())
     }
 }

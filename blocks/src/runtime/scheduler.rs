@@ -11,7 +11,7 @@ use futuresdr::runtime::scheduler::{Scheduler, SmolScheduler, Task};
 use futuresdr::runtime::{BlockId, BlockMessage, FlowgraphMessage};
 use futuresdr::tracing::{Dispatch, dispatcher, subscriber};
 
-use super::commands::is_adapter;
+use super::commands::takes_name;
 use super::failure::{CauseCatcher, from_panic};
 use super::seat::{RunState, SEAT, Seat};
 use super::waking::block_on;
@@ -53,7 +53,7 @@ impl ThreadPerBlock {
 /// name before that. So the block is run once up to the end of `init`, where it waits for an answer
 /// that never comes.
 fn take_name(block: &mut dyn Block) {
-    if is_adapter(block.type_name()) {
+    if takes_name(block.type_name()) {
         let (inbox, (graph, _deaf)) = (block.inbox(), mpsc::channel(0));
         let _ = block_on(inbox.send(BlockMessage::Initialize));
         block.run(graph).now_or_never();

@@ -110,6 +110,13 @@ impl<E: Send + 'static> Controlled<E> {
     }
 }
 
+impl Controlled<()> {
+    /// For a block that has nothing to drop or to set. It takes a reset, and no other command.
+    pub fn stateless(name: &str) -> Self {
+        Self::new(name.to_owned(), (), |_, _| Ok(false))
+    }
+}
+
 /// A handle that sends [`Command`]s to one or more blocks, from any thread or task.
 ///
 /// A command is applied between two steps of its block's work, or at once if the graph has not

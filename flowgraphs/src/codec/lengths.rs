@@ -226,5 +226,5 @@ impl<T: Item> Kernel for CutCheck<T> {
         counters.tally(Count::InputFaults, self.cuts);
     }
 
-    fecflow_blocks::forward!(self.decoder: delay, ratio);
+    fecflow_blocks::forward!(self.decoder: delay, ratio, control);
 }

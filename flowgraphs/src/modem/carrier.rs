@@ -72,7 +72,7 @@ impl Kernel for CarrierSense {
         self.channel.0.lock().has_carrier = false;
     }
 
-    fecflow_blocks::forward!(self.demodulator: delay, ratio, count);
+    fecflow_blocks::forward!(self.demodulator: delay, ratio, control, count);
 }
 
 /// A radio's sink, whose time on the air shows in a [`ChannelState`].

@@ -110,5 +110,5 @@ impl Sink for BurstWatch {
         self.pass_on(Sink::finish)
     }
 
-    fecflow_blocks::forward!(self.sink: count);
+    fecflow_blocks::forward!(self.sink: control, count);
 }

@@ -113,6 +113,10 @@ impl Source for Opening<SignalSource> {
             .map_or(Ok(Some(0)), |source| source.read(buffer, events))
     }
 
+    fn control(&mut self, command: &fecflow_blocks::Command) -> Result<bool> {
+        (self.opened.as_mut()).map_or(Ok(false), |source| source.control(command))
+    }
+
     fn count(&self, counters: &mut Counters) {
         self.opened.iter().for_each(|source| source.count(counters));
     }
@@ -139,6 +143,10 @@ impl Sink for PipeOutput {
         }
     }
 
+    fn control(&mut self, command: &fecflow_blocks::Command) -> Result<bool> {
+        (self.sink.opened.as_mut()).map_or(Ok(false), |sink| sink.control(command))
+    }
+
     fn count(&self, counters: &mut Counters) {
         self.sink.opened.iter().for_each(|s| s.count(counters));
     }
@@ -150,5 +158,5 @@ struct Endless(BoxSink<Complex32>);
 impl Sink for Endless {
     type Item = Complex32;
 
-    fecflow_blocks::forward!(self.0: write, event, count);
+    fecflow_blocks::forward!(self.0: write, event, control, count);
 }

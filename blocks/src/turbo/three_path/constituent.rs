@@ -6,17 +6,21 @@ use futuresdr::runtime::dev::prelude::{
 };
 
 use super::output_queue::{OutputQueue, buffer_items};
-use crate::Symbol;
+use crate::runtime::commands::{controls, start_and_end};
+use crate::runtime::reporter::Reporter;
 use crate::runtime::tags::TagReader;
 use crate::runtime::waking::then_wake;
 use crate::turbo::Code;
 use crate::turbo::paths::{Path, parity_symbols};
+use crate::{Controlled, Symbol};
 
 /// Viterbi decoding of one constituent: `information` and `parity` to bits on `output`.
 ///
 /// `parity` comes from the [`Demultiplexer`](super::Demultiplexer). `information` takes its `i8`
 /// symbols or another decoder's `u8` bits, in whole blocks; its tags are passed on.
 #[derive(Block)]
+#[message_inputs(cmd)]
+#[message_outputs(events)]
 pub struct ConstituentDecoder<T: Symbol> {
     #[input]
     information: DefaultCpuReader<T>,
@@ -28,6 +32,8 @@ pub struct ConstituentDecoder<T: Symbol> {
     path: Path,
     tag_reader: TagReader,
     output_queue: OutputQueue<u8>,
+    commands: Controlled<()>,
+    reporter: Reporter,
 }
 
 impl<T: Symbol> ConstituentDecoder<T> {
@@ -41,6 +47,8 @@ impl<T: Symbol> ConstituentDecoder<T> {
             path: Path::new(),
             tag_reader: TagReader::default(),
             output_queue: OutputQueue::default(),
+            commands: Controlled::stateless("ConstituentDecoder"),
+            reporter: Reporter::new::<Self>(),
         };
         // It reads whole blocks, straight from its inputs' buffers.
         let items = buffer_items(code);
@@ -49,10 +57,14 @@ impl<T: Symbol> ConstituentDecoder<T> {
         block.output.set_min_buffer_size_in_items(items);
         block
     }
+
+    controls!(commands);
 }
 
 #[doc(hidden)]
 impl<T: Symbol> futuresdr::runtime::dev::Kernel for ConstituentDecoder<T> {
+    start_and_end!(commands);
+
     async fn work(
         &mut self,
         io: &mut WorkIo,

@@ -6,12 +6,14 @@ use futuresdr::runtime::dev::prelude::{
 };
 
 use super::output_queue::{OutputQueue, buffer_items};
-use crate::Event;
 use crate::decoding::gather::Gatherer;
+use crate::runtime::commands::{controls, start_and_end};
+use crate::runtime::reporter::Reporter;
 use crate::runtime::tags::{Segment, TagReader};
 use crate::runtime::waking::then_wake;
 use crate::turbo::Code;
 use crate::turbo::paths::Streams;
+use crate::{Command, Controlled, Event, Result};
 
 const STEP_SYMBOLS: usize = 1 << 16;
 
@@ -19,8 +21,10 @@ const STEP_SYMBOLS: usize = 1 << 16;
 ///
 /// For each block of N bits it gives N information symbols, and on each parity port N symbols and
 /// then the 8 of that constituent's tail. They are ±32, or 0 beyond the end of a partial last
-/// block. Tags go to `information`.
+/// block. Tags go to `information`. A reset drops a partial block, and gives a break.
 #[derive(Block)]
+#[message_inputs(cmd)]
+#[message_outputs(events)]
 pub struct Demultiplexer {
     #[input]
     input: DefaultCpuReader<u8>,
@@ -30,7 +34,8 @@ pub struct Demultiplexer {
     first_parity: DefaultCpuWriter<i8>,
     #[output]
     second_parity: DefaultCpuWriter<i8>,
-    splitter: Splitter,
+    splitter: Controlled<Splitter>,
+    reporter: Reporter,
     tag_reader: TagReader,
     flushed: bool,
 }
@@ -43,21 +48,25 @@ impl Demultiplexer {
             writer.set_min_buffer_size_in_items(buffer_items(code));
             writer
         };
+        let splitter = Splitter {
+            code: code.clone(),
+            blocks: Gatherer::new(code.symbols()),
+            streams: Streams::new(code),
+            output_queues: Default::default(),
+        };
         Self {
             input: DefaultCpuReader::default(),
             information: writer(),
             first_parity: writer(),
             second_parity: writer(),
-            splitter: Splitter {
-                code: code.clone(),
-                blocks: Gatherer::new(code.symbols()),
-                streams: Streams::new(code),
-                output_queues: Default::default(),
-            },
+            splitter: Controlled::new("Demultiplexer".into(), splitter, Splitter::control),
+            reporter: Reporter::new::<Self>(),
             tag_reader: TagReader::default(),
             flushed: false,
         }
     }
+
+    controls!(splitter);
 }
 
 struct Splitter {
@@ -83,6 +92,14 @@ impl Splitter {
                 self.output_queues[0].tag((scaled / self.code.symbols() as u64) as usize, tag);
             }
         }
+    }
+
+    fn control(&mut self, command: &Command) -> Result<bool> {
+        if *command == Command::Reset {
+            self.blocks.clear();
+            self.output_queues[0].tag(0, &Event::Break.into());
+        }
+        Ok(*command == Command::Reset)
     }
 
     fn flush(&mut self) {
@@ -111,14 +128,17 @@ fn deal(
 
 #[doc(hidden)]
 impl futuresdr::runtime::dev::Kernel for Demultiplexer {
+    start_and_end!(splitter);
+
     async fn work(
         &mut self,
         io: &mut WorkIo,
         _messages: &mut MessageOutputs,
         _meta: &mut BlockMeta,
     ) -> futuresdr::runtime::Result<()> {
+        let mut splitter = self.splitter.lock();
         // A full port must not hold up the others: its reader may be waiting for theirs.
-        let [information, first, second] = &mut self.splitter.output_queues;
+        let [information, first, second] = &mut splitter.output_queues;
         let all_sent = information.send(&mut self.information)
             & first.send(&mut self.first_parity)
             & second.send(&mut self.second_parity);
@@ -133,12 +153,12 @@ impl futuresdr::runtime::dev::Kernel for Demultiplexer {
             return Ok(());
         }
         let Ok(()) = self.tag_reader.read(&items[..count], tags, |segment| {
-            self.splitter.take(segment);
+            splitter.take(segment);
             Ok::<_, std::convert::Infallible>(())
         });
         then_wake(|| self.input.consume(count));
         if count == 0 {
-            self.splitter.flush();
+            splitter.flush();
             self.flushed = true;
         }
         io.call_again = true;

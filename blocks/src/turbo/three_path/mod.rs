@@ -11,6 +11,9 @@
 //! output = vote(delay_line(A), delay_line(B), C)
 //! ```
 //!
+//! The paths line up by counting, so a reset drops symbols only at the demultiplexer. The decoders and
+//! the vote take one too, but keep nothing from block to block.
+//!
 //! Tags travel along path A. `fecflow_flowgraphs::three_path` does the wiring, and its example
 //! `three_path` shows it by hand.
 
@@ -34,4 +37,5 @@ pub fn delay_line(code: &Code) -> KernelBlock<u8, u8> {
     Slicer::<u8>::new()
         .into_block()
         .buffer_bytes(buffer_items(code))
+        .named("delay_line")
 }

@@ -6,17 +6,19 @@ use futuresdr::runtime::dev::prelude::{
 };
 
 use super::output_queue::OutputQueue;
-use crate::Counters;
+use crate::runtime::commands::{controls, start_and_end};
 use crate::runtime::reporter::Reporter;
 use crate::runtime::tags::TagReader;
 use crate::runtime::waking::then_wake;
 use crate::turbo::paths::Vote;
+use crate::{Controlled, Counters};
 
 /// The majority of the bits on `a`, `b` and `c`, on `output`, until the shortest of them ends.
 ///
 /// It counts `voted_bits` and `path_disagreements`, and passes on the tags of `a`.
 #[derive(Block)]
-#[message_outputs(counters)]
+#[message_inputs(cmd)]
+#[message_outputs(counters, events)]
 pub struct MajorityVote {
     #[input]
     a: DefaultCpuReader<u8>,
@@ -29,6 +31,7 @@ pub struct MajorityVote {
     vote: Vote,
     tag_reader: TagReader,
     output_queue: OutputQueue<u8>,
+    commands: Controlled<()>,
     reporter: Reporter,
 }
 
@@ -43,9 +46,12 @@ impl MajorityVote {
             vote: Vote::default(),
             tag_reader: TagReader::default(),
             output_queue: OutputQueue::default(),
+            commands: Controlled::stateless("MajorityVote"),
             reporter: Reporter::new::<Self>(),
         }
     }
+
+    controls!(commands);
 
     /// Its counters.
     pub fn counters(&self) -> Counters {
@@ -83,6 +89,8 @@ impl Default for MajorityVote {
 
 #[doc(hidden)]
 impl futuresdr::runtime::dev::Kernel for MajorityVote {
+    start_and_end!(commands);
+
     async fn work(
         &mut self,
         io: &mut WorkIo,
