@@ -11,16 +11,22 @@ const SPAN_TIMES_ROLLOFF: f64 = 2.8;
 /// Instants are rounded to 1/64 of an input sample.
 const PHASE_BITS: u32 = 6;
 
-/// Refuses a sample rate that does not hold the signal's band, which Manchester coding doubles.
-pub(super) fn check_ratio(
+/// The part of a roll-off that the sampled band must hold, since the clock is recovered from it.
+const LEAST_SAMPLED_ROLLOFF: f64 = 0.125;
+
+/// The roll-off to receive with: the signal's, or as much of it as the sampled band holds. A wider
+/// filter would pass the band's images. Manchester coding doubles the band with its two `chips`.
+pub(super) fn sampled_rolloff(
     samples_per_symbol: f64,
     rolloff: f64,
     chips: usize,
     most: f64,
-) -> Result<()> {
-    let least = chips as f64 * (1.0 + rolloff);
+) -> Result<f64> {
+    let least = chips as f64 * (1.0 + rolloff.min(LEAST_SAMPLED_ROLLOFF));
     let remedy = match samples_per_symbol {
-        ratio if (least - 1e-9..=most).contains(&ratio) => return Ok(()),
+        ratio if (least - 1e-9..=most).contains(&ratio) => {
+            return Ok(rolloff.min(ratio / chips as f64 - 1.0));
+        }
         ratio if ratio > most => "decimate the signal first",
         _ => "record at a higher rate",
     };

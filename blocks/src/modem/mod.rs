@@ -18,7 +18,7 @@ mod shaper;
 mod spacer;
 mod symbols;
 mod timing;
-mod tone_canceller;
+mod tones;
 mod tracker;
 
 pub use crate::dsp::blanker::Blanker;

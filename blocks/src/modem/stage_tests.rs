@@ -6,11 +6,12 @@ use rand::Rng;
 use rand_distr::StandardNormal;
 
 use super::manchester::ChipCombiner;
-use super::tone_canceller::{ToneCanceller, ToneMeter};
+use super::tones::{ToneCanceller, ToneSearch};
 use super::{
     Blanker, CarrierRecovery, DownConverter, Equalizer, Modulation, Modulator, TimingRecovery,
 };
 use crate::channel::Channel;
+use crate::dsp::History;
 use crate::dsp::line::LineFinder;
 use crate::dsp::planes::Planes;
 use crate::testing::{check_kernel, random_bits, rng};
@@ -220,16 +221,18 @@ fn a_line_is_measured_near_the_cramer_rao_bound() {
 }
 
 #[test]
-fn a_tone_is_cancelled_down_to_the_noise() {
-    let floor = noise(40_000, 1.0, 9);
-    let mut samples = plus(
-        (0..).map(|n| phasor(0.2 + 0.1234 * f64::from(n)) * 100.0),
-        &floor,
-    );
-    let mut meter = ToneMeter::new(0.125, 4.0);
-    meter.take(&samples[..2048]);
-    ToneCanceller::new(&[meter.tone(&mut LineFinder::new()).unwrap()], 4.0).cancel(&mut samples);
-    assert!(snr_db(&floor, &samples) > 20.0);
+fn a_tone_is_cancelled_down_to_the_noise_from_before_its_window() {
+    for drift in [0.0, 2e-5, -1e-7] {
+        let floor = noise(40_000, 1.0, 9);
+        let tone = |n: f64| phasor(0.2 + n * (0.1234 + drift * (n / 2.0 - 3500.0))) * 100.0;
+        let mut samples = plus((0..).map(f64::from).map(tone), &floor);
+        let (mut history, mut finder) = (History::new(4096), LineFinder::new());
+        history.push(&samples[..4001]);
+        let tone = ToneSearch::new(&history, (0, 3000..4001), 4.0, &mut finder).next_near(0.125);
+        ToneCanceller::new(&[tone.unwrap()], 0).cancel(&mut samples);
+        let left = snr_db(&floor, &samples);
+        assert!(left > 15.0, "{left} dB with a drift of {drift}");
+    }
 }
 
 #[test]

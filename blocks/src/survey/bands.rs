@@ -16,7 +16,7 @@ const WIDTHS: [f64; 2] = [8.0, 1024.0];
 const WIDTH_STEP: f64 = 1.19;
 /// The least number of centres that are tried within one width.
 const STEPS_PER_WIDTH: usize = 5;
-/// The widest band as a share of the sample rate: a signal at 1.35 samples per symbol.
+/// The widest band as a share of the sample rate: a wider signal leaves no flanks, and is given this width.
 const WIDEST_SHARE: f64 = 0.75;
 /// Where a flank starts and ends, in widths from the centre. A roll-off of 0.35 has faded by then.
 const FLANK: [f64; 2] = [0.62, 0.9];
@@ -52,6 +52,8 @@ pub(super) struct OccupiedBand {
     pub(super) deviation: f64,
     /// Whether its power is spread over it, and not mostly in a tone or a narrower signal.
     pub(super) is_even: bool,
+    /// The same without the strongest quarter of its bins, in which spurs may lie.
+    pub(super) is_mostly_even: bool,
     /// Whether it stands 3 dB above both flanks, as one part of a wider signal does not.
     pub(super) is_apart: bool,
     /// How many standard deviations it stands above its higher flank.
@@ -256,6 +258,7 @@ impl<'a> LogSpectrum<'a> {
             contrast: inside - flanks,
             deviation,
             is_even: true,
+            is_mostly_even: true,
             is_apart: inside - below.max(above) > std::f64::consts::LN_2,
             score: (inside - below.max(above)) / deviation,
         })
@@ -286,12 +289,19 @@ impl<'a> LogSpectrum<'a> {
         let size = self.densities.len() as f64;
         let [from, to] = [-0.4, 0.4].map(|side| (band.centre + side * band.width) * size);
         let bins = from.round() as isize..to.round() as isize + 1;
-        let power = bins.clone().map(|bin| at(self.powers, bin)).sum::<f32>() / bins.len() as f32;
-        let level = self.level(from, to);
+        let mut powers = Vec::from_iter(bins.map(|bin| at(self.powers, bin)));
+        let (level, most) = (
+            self.level(from, to),
+            powers.len() - powers.len().div_ceil(4),
+        );
+        let is_even = |powers: &[f32]| {
+            f64::from(powers.iter().sum::<f32>()) < EVEN_POWER * level.exp() * powers.len() as f64
+        };
         OccupiedBand {
             level,
             contrast: band.contrast.min(STRONG_CONTRAST),
-            is_even: f64::from(power) < EVEN_POWER * level.exp(),
+            is_even: is_even(&powers),
+            is_mostly_even: is_even(powers.select_nth_unstable_by(most, f32::total_cmp).0),
             ..band
         }
     }

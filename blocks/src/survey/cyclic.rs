@@ -26,6 +26,8 @@ const CELLS: f64 = 24.0;
 const DENSITY_FLOOR: f32 = 0.01;
 /// A bin above this multiple of its cell's density is a tone, and is clipped.
 const TONE_POWER: f32 = 6.0;
+/// A cell above this multiple of the band's usual density holds little but a tone.
+const TONE_DENSITY: f32 = 8.0;
 /// The number of a spectrum's highest peaks whose coherence is measured.
 const PEAKS: usize = 6;
 /// The false-alarm probability of one search is about exp(−`SIGNIFICANCE`). Only bands that stand
@@ -82,8 +84,7 @@ impl Whitened {
         };
         let density = |cell: Range<isize>| cell.map(|bin| at(&bins, bin).norm_sqr()).sum::<f32>();
         let densities: Vec<f32> = cells().map(|it| density(it) / cell as f32).collect();
-        let floor =
-            DENSITY_FLOOR * median(&densities[densities.len() / 4..densities.len() * 3 / 4]);
+        let floor = DENSITY_FLOOR * usual(&densities);
         for (cell, density) in cells().zip(&densities) {
             for bin in cell {
                 let bin = &mut bins[fft::index(bin, size)];
@@ -131,6 +132,17 @@ impl Whitened {
             .into_iter()
             .chain(lines.into_iter().find(is_second))
             .collect()
+    }
+
+    /// Empties the cells that tones fill. However it is clipped, a tone's square is a line.
+    pub(super) fn drop_tones(&mut self) {
+        let (most, size) = (TONE_DENSITY * usual(&self.densities), self.bins.len());
+        let starts = self.between(-REACH, REACH).step_by(self.cell);
+        for (start, _) in starts.zip(&self.densities).filter(|it| *it.1 > most) {
+            for bin in start..start + self.cell as isize {
+                self.bins[fft::index(bin, size)] = Complex32::ZERO;
+            }
+        }
     }
 
     /// The two lines of OQPSK, as one.
@@ -285,8 +297,9 @@ fn peaks(bins: Range<isize>, power: impl Fn(isize) -> f32) -> impl Iterator<Item
         .map(|peak| peak.1)
 }
 
-fn median(values: &[f32]) -> f32 {
-    let mut values = values.to_vec();
+/// The median of the middle half of a band's densities.
+fn usual(densities: &[f32]) -> f32 {
+    let mut values = densities[densities.len() / 4..densities.len() * 3 / 4].to_vec();
     values.sort_by(f32::total_cmp);
     values[values.len() / 2]
 }

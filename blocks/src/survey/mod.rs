@@ -311,10 +311,11 @@ impl Survey {
         if is_lowpass {
             return Some(estimates);
         }
-        let whitened = Whitened::new(&baseband);
+        let mut whitened = Whitened::new(&baseband);
         let (mut feature, mut lines) = (Feature::ClockLine, whitened.clock_lines());
-        if lines.is_empty() && band.is_even {
+        if lines.is_empty() && band.is_mostly_even {
             feature = Feature::OffsetLines;
+            whitened.drop_tones();
             lines.extend(whitened.offset_line());
         }
         let has_baud_as_width = band.is_even && !is_fsk && symbols >= STEADY_SYMBOLS;

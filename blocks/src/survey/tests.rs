@@ -80,6 +80,24 @@ fn short_and_weak_bursts_are_found_at_odd_bauds() {
 }
 
 #[test]
+fn a_spur_in_the_band_or_at_its_edge_hides_no_modulation() {
+    for &modulation in Modulation::ALL {
+        for (db, bauds, drift) in [(3.0, 0.02, 0.0), (10.0, 0.45, -1e-5), (30.0, 0.75, -7e-6)] {
+            let (ratio, burst) = (5.0, psk(modulation, 3000, 5.0, 0.0));
+            // The signal's power is 8 dB over that of the noise in one baud.
+            let mut samples = in_noise(&burst, ratio, 8.0);
+            let amplitude = (10f64.powf((db + 8.0) / 10.0) / ratio).sqrt() as f32;
+            for (n, sample) in samples.iter_mut().enumerate() {
+                let time = n as f64 / ratio - 7000.0;
+                let turns = time * (bauds + drift * time / 2.0);
+                *sample += Complex32::from_polar(amplitude, (TAU * turns.fract()) as f32);
+            }
+            find(&survey(&samples, false), ratio, 0.0);
+        }
+    }
+}
+
+#[test]
 fn audio_with_coloured_noise_tones_and_impulses_is_no_obstacle() {
     let (ratio, carrier) = (37.3, 0.033);
     let mut samples = in_noise(&psk(Modulation::Bpsk, 1500, ratio, carrier), ratio, 8.0);

@@ -17,6 +17,7 @@ use super::schedule::{Schedule, ScheduledSearch, WINDOW_SIZES, WindowSize};
 use super::setup::{Region, Setup};
 use super::spectrum_scan::SpectrumScan;
 use super::symbol_buffer::{SplicePoint, SymbolBuffer};
+use super::tone_watch::ToneWatch;
 use crate::dsp::fold;
 use crate::modem::Modulation;
 use crate::modem::equalizer::adaptive::TrainedTaps;
@@ -55,6 +56,7 @@ pub(super) struct Acquisition {
     pub(super) schedule: Schedule,
     gaps: Gaps,
     pub(super) search: CarrierSearch,
+    tone_watch: ToneWatch,
     chain: ReceiveChain,
     fresh: Vec<Segment>,
 }
@@ -76,6 +78,7 @@ impl Acquisition {
             buffer: SymbolBuffer::new(setup.modulation),
             schedule: Schedule::default(),
             gaps: Gaps::default(),
+            tone_watch: ToneWatch::default(),
             chain: ReceiveChain::new(setup, &search.tuner, hypothesis, TrainedTaps::default()),
             search,
             bands,
@@ -102,6 +105,11 @@ impl Acquisition {
                 self.region.last_lock = Some(segment.carrier);
             }
             self.buffer.push(segment);
+        }
+        if !self.chain.hypothesis.is_idle
+            && let Some(band) = self.bands.all.iter_mut().find(|it| it.id == in_use)
+        {
+            (self.tone_watch).look(&self.setup, band, &mut self.search, &mut self.chain);
         }
         if self.chain.has_lost_signal() && !is_last {
             self.free_run();
@@ -324,12 +332,8 @@ impl Acquisition {
             let allowed = |centre: f64| self.region.contains(band.centre + centre);
             let tones = self
                 .search
-                .steady_tones(&window, scan.tones_near(frequency));
-            hypotheses.extend(self.search.hypotheses(&window, frequency, &tones, allowed));
-            // The lines of a preamble look like tones, and must not be cancelled.
-            if !tones.is_empty() {
-                hypotheses.extend(self.search.hypotheses(&window, frequency, &[], allowed));
-            }
+                .lasting_tones(&window, scan.tones_near(frequency));
+            hypotheses.extend((self.search).hypotheses_among(&window, frequency, &tones, allowed));
         }
         if self.setup.modulation == Modulation::Oqpsk
             && let Some(current) = self

@@ -4,7 +4,7 @@ use super::Demodulator;
 use super::setup::{LookAhead, Region, Setup};
 use crate::modem::Modulation;
 use crate::modem::down_converter::check_in_band;
-use crate::modem::matched_filter::check_ratio;
+use crate::modem::matched_filter::sampled_rolloff;
 use crate::modem::pulse::check_rolloff;
 use crate::{Error, Result};
 
@@ -104,7 +104,7 @@ impl DemodulatorBuilder {
         }
         check_rolloff(rolloff)?;
         let pulses_per_symbol = modulation.chips_per_symbol(self.manchester)?;
-        check_ratio(
+        let rolloff = sampled_rolloff(
             rate_hz / baud_hz,
             rolloff,
             pulses_per_symbol,

@@ -6,19 +6,27 @@ use std::ops::Range;
 use super::bands::{Band, BandId};
 use super::energy::burst_in;
 use super::setup::Setup;
+use super::spectrum_scan::{MOST_TONES, SAME_TONE};
 use super::tuner::Tuner;
+use crate::dsp::fold;
 use crate::dsp::line::Peak;
 use crate::dsp::planes::Planes;
 use crate::modem::Modulation;
 use crate::modem::carrier::estimate::{CarrierEstimate, MthPower};
 use crate::modem::timing::line::{ClockEstimate, clean_height};
-use crate::modem::tone_canceller::{Tone, ToneMeter};
+use crate::modem::tones::{Tone, ToneSearch};
 
 /// The fastest drift that is searched, in Hz per second.
-const MOST_DRIFT: f64 = 700.0;
+pub(super) const MOST_DRIFT: f64 = 700.0;
 
 /// The search's reach to each side, in cycles per pulse. QPSK's fourth power wraps at a quarter.
 const REACH: f64 = 0.3;
+
+/// How far from a search's frequency a signal's own lines may lie, in cycles per pulse.
+const OWN_LINES: f64 = 1.2;
+
+/// Two estimates of one carrier from one window differ by less than this.
+const SAME_CARRIER: f64 = 0.005;
 
 /// The detection threshold. Noise reaches it about once in 10⁴ searches, and must then still pass
 /// the hypothesis test.
@@ -89,7 +97,7 @@ impl Hypothesis {
             start,
             carrier,
             clock: self.clock.earlier(pulses),
-            tones: moved(&self.tones, self.start, start),
+            tones: self.tones.clone(),
             ..*self
         }
     }
@@ -114,6 +122,8 @@ pub(super) struct CarrierSearch {
     filtered: Planes,
     /// The pulses that it has filtered.
     pub(super) searched: u64,
+    /// The frequencies of the last search's tones. A spectrum shows a weak one only now and then.
+    last_tones: Vec<f64>,
 }
 
 impl CarrierSearch {
@@ -124,7 +134,34 @@ impl CarrierSearch {
             power: MthPower::new(setup.modulation, 2.0),
             filtered: Planes::default(),
             searched: 0,
+            last_tones: Vec::new(),
         }
+    }
+
+    /// The [`steady_tones`](Self::steady_tones) near these frequencies, and those that are left
+    /// from the last search.
+    pub(super) fn lasting_tones(
+        &mut self,
+        window: &SearchWindow,
+        frequencies: impl Iterator<Item = f64>,
+    ) -> Vec<Tone> {
+        let Band {
+            centre,
+            samples_per_pulse: ratio,
+            ..
+        } = *window.band;
+        let mut frequencies = Vec::from_iter(frequencies);
+        for last in self.last_tones.iter().map(|it| it - centre) {
+            let is_new = frequencies
+                .iter()
+                .all(|it| fold(it - last, ratio).abs() > SAME_TONE);
+            let is_in_band = last.abs() <= window.band.reach;
+            frequencies
+                .extend((is_new && is_in_band && frequencies.len() < MOST_TONES).then_some(last));
+        }
+        let tones = self.steady_tones(window, frequencies.into_iter());
+        self.last_tones = Vec::from_iter(tones.iter().map(|it| centre + it.frequency() * ratio));
+        tones
     }
 
     /// Those of the tones near these frequencies that are steady through the window.
@@ -133,24 +170,20 @@ impl CarrierSearch {
         window: &SearchWindow,
         frequencies: impl Iterator<Item = f64>,
     ) -> Vec<Tone> {
-        let band = window.band;
-        let measure = |frequency: f64| {
-            let mut meter =
-                ToneMeter::new(frequency / band.samples_per_pulse, band.samples_per_pulse);
-            band.history
-                .parts(window.samples.clone())
-                .into_iter()
-                .for_each(|part| meter.take(part));
-            meter.tone(&mut self.power.finder)
-        };
-        frequencies.filter_map(measure).collect()
+        let mut frequencies = frequencies.peekable();
+        if frequencies.peek().is_none() {
+            return Vec::new();
+        }
+        let (history, ratio) = (&window.band.history, window.band.samples_per_pulse);
+        let stretch = (window.earliest, window.samples.clone());
+        let mut search = ToneSearch::new(history, stretch, ratio, &mut self.power.finder);
+        let tones = frequencies.filter_map(|it| search.next_near(it / ratio));
+        tones.collect()
     }
 
-    /// Filters `samples`. The tones are given as they are at the window's start.
     fn filter(&mut self, window: &SearchWindow, samples: Range<u64>, centre: f64, tones: &[Tone]) {
         self.filtered.clear();
-        self.tuner
-            .restart(centre, &moved(tones, window.samples.start, samples.start));
+        self.tuner.restart(samples.start, centre, tones);
         self.tuner
             .run(window.band.history.parts(samples), &mut self.filtered);
         self.tuner.finish(&mut self.filtered);
@@ -206,8 +239,39 @@ impl CarrierSearch {
         }
     }
 
+    /// The hypotheses near `frequency` with all `tones` cancelled, and those for which the nearest
+    /// ones are the signal's own lines. A preamble has them on both sides of the carrier, and biased
+    /// data have one on it. Any other tone is no signal, although it fits a constellation.
+    pub(super) fn hypotheses_among(
+        &mut self,
+        window: &SearchWindow,
+        frequency: f64,
+        tones: &[Tone],
+        allowed: impl Fn(f64) -> bool,
+    ) -> Vec<Hypothesis> {
+        let mut cleaned = self.hypotheses(window, frequency, tones, &allowed);
+        let ratio = window.band.samples_per_pulse;
+        let is_near = |it: &Tone| fold(it.frequency() * ratio - frequency, ratio).abs() < OWN_LINES;
+        let (lines, others): (Vec<_>, Vec<_>) = tones.iter().cloned().partition(is_near);
+        let lines = Vec::from_iter(lines.iter().map(|it| it.frequency() * ratio));
+        let is_at = |line: f64, it: &Hypothesis| fold(line - it.centre, ratio).abs() < SAME_CARRIER;
+        let is_biased = |it: &Hypothesis| lines.iter().any(|line| is_at(*line, it));
+        let is_periodic = |it: &Hypothesis| {
+            let mirrors = |a: f64, b: f64| is_at(a + fold(b - a, ratio) / 2.0, it);
+            (1..lines.len()).any(|last| lines[..last].iter().any(|a| mirrors(*a, lines[last])))
+        };
+        let has_bias = cleaned.iter().any(is_biased);
+        if has_bias || lines.len() > 1 {
+            let whole = self
+                .hypotheses(window, frequency, &others, allowed)
+                .into_iter();
+            cleaned.extend(whole.filter(|it| is_periodic(it) || has_bias && is_biased(it)));
+        }
+        cleaned
+    }
+
     /// A hypothesis for each likely alias of a line near `frequency`, if its carrier is `allowed`.
-    pub(super) fn hypotheses(
+    fn hypotheses(
         &mut self,
         whole: &SearchWindow,
         frequency: f64,
@@ -220,7 +284,6 @@ impl CarrierSearch {
         let Some(window) = &self.narrow(whole, peak.frequency, tones) else {
             return Vec::new();
         };
-        let tones = &moved(tones, whole.samples.start, window.samples.start);
         let is_much_shorter =
             8 * window.samples.clone().count() < 7 * whole.samples.clone().count();
         let Some(peak) = (if is_much_shorter {
@@ -299,12 +362,4 @@ impl CarrierSearch {
         }
         .back_to(window.earliest, window.band.samples_per_pulse)
     }
-}
-
-/// Tones that were given at sample `from`, as they are at sample `to`.
-fn moved(tones: &[Tone], from: u64, to: u64) -> Vec<Tone> {
-    tones
-        .iter()
-        .map(|tone| tone.earlier(from as f64 - to as f64))
-        .collect()
 }

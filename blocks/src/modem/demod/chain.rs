@@ -19,6 +19,7 @@ use crate::modem::carrier::follower::{Block, CarrierFollower, Followed};
 use crate::modem::equalizer::adaptive::{AdaptiveEqualizer, TrainedTaps};
 use crate::modem::manchester::ChipCombiner;
 use crate::modem::timing::clock::SymbolClock;
+use crate::modem::tones::ToneCanceller;
 
 /// The oscillator is moved once the carrier is this far from it. Less than this off the matched
 /// filter's centre costs nothing that can be measured.
@@ -73,6 +74,29 @@ fn metric(block: &Block, has_clock: bool) -> f32 {
     block.fit.max(0.0) * weight.clamp(least, 1.0)
 }
 
+/// Tells OQPSK from a tone half a baud from the carrier. That tone has a carrier and a clock, as it
+/// is the signal whose rails both alternate.
+#[derive(Clone, Debug, Default)]
+struct AlternationDetector {
+    mean: f32,
+}
+
+impl AlternationDetector {
+    /// The negative correlation of neighbouring symbols that shows a tone: in one block, and over
+    /// `BLOCKS`. For random symbols both are five standard deviations.
+    const THRESHOLDS: (f32, f32) = (0.65, 0.24);
+    const BLOCKS: f32 = 4.0;
+
+    fn is_tone(&mut self, block: &Block) -> bool {
+        let dot = |a: &[f32], b: &[f32]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>();
+        let [i, q] = &block.rails;
+        let power = dot(i, i) + dot(q, q) + f32::MIN_POSITIVE;
+        let alternation = -(dot(i, &i[1..]) + dot(q, &q[1..])) / power;
+        self.mean += (alternation - self.mean) / Self::BLOCKS;
+        alternation > Self::THRESHOLDS.0 || self.mean > Self::THRESHOLDS.1
+    }
+}
+
 impl Segment {
     pub(super) fn is_locked(&self) -> bool {
         self.block.has_carrier && self.has_clock
@@ -117,6 +141,7 @@ pub(super) struct ReceiveChain {
     /// Strides are short until this time.
     settling_until: f64,
     blocks_without_carrier: u32,
+    alternation: AlternationDetector,
     /// The pulses with a carrier since the last gap of `CLOCK_RESET_BLOCKS`.
     pub(super) pulses_tracked: f64,
     strobes: Strobes,
@@ -133,7 +158,7 @@ impl ReceiveChain {
     ) -> Self {
         let (modulation, look_ahead) = (setup.modulation, setup.look_ahead);
         let mut tuner = tuner.clone();
-        tuner.restart(hypothesis.centre, &hypothesis.tones);
+        tuner.restart(hypothesis.start, hypothesis.centre, &hypothesis.tones);
         let mut clock = SymbolClock::new(modulation.into(), setup.rolloff, look_ahead.clock_lag);
         clock.restart(&hypothesis.clock);
         let (filter, carrier) = match setup.is_manchester() {
@@ -163,6 +188,7 @@ impl ReceiveChain {
             retuned: 0.0,
             settling_until: SETTLING_PULSES,
             blocks_without_carrier: 0,
+            alternation: AlternationDetector::default(),
             pulses_tracked: 0.0,
             strobes: Strobes::default(),
             followed: Followed::default(),
@@ -173,6 +199,10 @@ impl ReceiveChain {
     /// The oscillator's frequency within the band.
     pub(super) fn centre(&self) -> f64 {
         self.hypothesis.centre + self.retuned
+    }
+
+    pub(super) fn canceller(&mut self) -> &mut ToneCanceller {
+        &mut self.tuner.canceller
     }
 
     /// The signal's recent share of the power.
@@ -292,13 +322,16 @@ impl ReceiveChain {
                 _ => self.pulses_tracked,
             };
             self.given += block.len as u64;
+            let is_tone =
+                self.setup.modulation == Modulation::Oqpsk && self.alternation.is_tone(&block);
+            let has_clock = self.clock.is_seen() && !is_tone;
             segments.push(Segment {
                 symbols: 0..block.len,
                 time: start + time,
                 period: period * pulses,
                 carrier: band.centre + self.hypothesis.centre + block.frequency / (period * pulses),
-                has_clock: self.clock.is_seen(),
-                metric: metric(&block, self.clock.is_seen()),
+                has_clock,
+                metric: metric(&block, has_clock),
                 block,
             });
         }

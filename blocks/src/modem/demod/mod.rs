@@ -24,6 +24,7 @@ mod spectrum_scan;
 mod symbol_buffer;
 #[cfg(test)]
 mod tests;
+mod tone_watch;
 mod tuner;
 
 use self::acquisition::Acquisition;

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use super::setup::Setup;
 use super::spectrogram::Spectrum;
-use crate::dsp::fft::peak_offset;
+use crate::dsp::fft::{at, peak_offset};
 use crate::dsp::fold;
 
 /// The most centres that are proposed.
@@ -31,21 +31,29 @@ const TONE_HALF_WIDTH: usize = 3;
 const LEAST_BINS_FOR_TONES: f64 = 11.0;
 
 /// The most tones that are cancelled.
-const MOST_TONES: usize = 6;
+pub(super) const MOST_TONES: usize = 6;
 
-/// A tone with this power over its surroundings leaks through the matched filter's stop band.
-const STRONG_TONE: f32 = 300.0;
+/// A spectrum does not tell tones apart that are nearer than this, in cycles per pulse.
+pub(super) const SAME_TONE: f64 = 0.1;
+
+/// A tone within this distance of a signal, in cycles per pulse, disturbs it or may soon drift in.
+const NEAR_TONE: f64 = 2.0;
+
+/// From farther away, a tone leaks through the filters if its bin has this power over the signal's.
+const STRONG_TONE: f32 = 1000.0;
 
 /// The half width of a signal's spectrum, whatever its roll-off.
-const HALF_WIDTH: f64 = 0.7;
+pub(super) const HALF_WIDTH: f64 = 0.7;
 
 #[derive(Debug, Default)]
 pub(super) struct SpectrumScan {
     rate: f64,
     /// In cycles per pulse, the strongest first.
     pub(super) centres: Vec<f64>,
-    /// Each tone's frequency and its height over its surroundings, the highest first.
+    /// Each tone's frequency and its power, the highest first.
     tones: Vec<(f64, f32)>,
+    /// The spectrum without them; empty if there is none.
+    rest: Vec<f32>,
 }
 
 /// Each value, combined with those within `reach` of it around a circle.
@@ -182,18 +190,22 @@ impl SpectrumScan {
             ];
             if three[1] > three[0] && three[1] >= three[2] {
                 let frequency = (bin as f64 + peak_offset(three)) * self.rate / len as f64;
-                self.tones
-                    .push((frequency, three[1] / (usual[bin] + 1e-12)));
+                self.tones.push((frequency, three[1]));
             }
         }
         high.into_iter().for_each(|bin| power[bin] = usual[bin]);
         self.tones.sort_unstable_by(|a, b| b.1.total_cmp(&a.1));
+        if !self.tones.is_empty() {
+            self.rest = power.to_vec();
+        }
     }
 
     /// The frequencies of the tones that would disturb a signal at `centre`.
     pub(super) fn tones_near(&self, centre: f64) -> impl Iterator<Item = f64> {
-        let disturbs = move |(tone, height): &&(f64, f32)| {
-            fold(tone - centre, self.rate).abs() < if *height > STRONG_TONE { 2.5 } else { 0.9 }
+        let bin = (centre / self.rate * self.rest.len() as f64).round() as isize;
+        let disturbs = move |(tone, power): &&(f64, f32)| {
+            fold(tone - centre, self.rate).abs() < NEAR_TONE
+                || *power > STRONG_TONE * at(&self.rest, bin)
         };
         self.tones
             .iter()

@@ -5,7 +5,7 @@ use crate::dsp::planes::Planes;
 use crate::dsp::polyphase::Resampler;
 use crate::modem::DownConverter;
 use crate::modem::matched_filter::matched_filter;
-use crate::modem::tone_canceller::{Tone, ToneCanceller};
+use crate::modem::tones::{Tone, ToneCanceller};
 
 /// The least samples per pulse at the matched filter. With fewer, decimating costs more than it
 /// saves.
@@ -16,8 +16,7 @@ const SPARE_WIDTH: f64 = 0.6;
 
 #[derive(Clone, Debug)]
 pub(super) struct Tuner {
-    samples_per_pulse: f64,
-    canceller: ToneCanceller,
+    pub(super) canceller: ToneCanceller,
     converter: DownConverter,
     filter: Resampler,
     cleaned: Vec<Complex32>,
@@ -31,7 +30,6 @@ impl Tuner {
             LEAST_RATE,
         );
         Self {
-            samples_per_pulse,
             canceller: ToneCanceller::default(),
             filter: matched_filter(samples_per_pulse / converter.decimation() as f64, rolloff),
             converter,
@@ -39,9 +37,9 @@ impl Tuner {
         }
     }
 
-    /// Starts a new stream, with the oscillator's phase at zero.
-    pub(super) fn restart(&mut self, centre: f64, tones: &[Tone]) {
-        self.canceller = ToneCanceller::new(tones, self.samples_per_pulse);
+    /// Starts a new stream at the sample `start`, with the oscillator's phase at zero.
+    pub(super) fn restart(&mut self, start: u64, centre: f64, tones: &[Tone]) {
+        self.canceller = ToneCanceller::new(tones, start);
         self.converter.restart(centre);
         self.filter.restart();
     }

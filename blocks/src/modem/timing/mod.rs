@@ -13,7 +13,7 @@ pub(super) mod line;
 
 use self::clock::SymbolClock;
 use self::line::{ClockEstimate, Envelope};
-use super::matched_filter::{check_ratio, matched_filter};
+use super::matched_filter::{matched_filter, sampled_rolloff};
 use super::pulse::check_rolloff;
 use crate::dsp::line::LineFinder;
 use crate::dsp::planes::{Planes, Strobes};
@@ -67,10 +67,10 @@ struct TimingStages {
 }
 
 impl TimingRecovery {
-    /// The ratio may be fractional, from 1 plus the roll-off up to 64.
+    /// The ratio may be fractional, from 1.125 up to 64.
     pub fn new(samples_per_symbol: f64, rolloff: f64) -> Result<Self> {
         check_rolloff(rolloff)?;
-        check_ratio(samples_per_symbol, rolloff, 1, MOST_SAMPLES_PER_SYMBOL)?;
+        let rolloff = sampled_rolloff(samples_per_symbol, rolloff, 1, MOST_SAMPLES_PER_SYMBOL)?;
         let samples = |symbols: f64| (symbols * samples_per_symbol) as usize;
         Ok(Self {
             steps: Steps::new(samples(FIRST_STEP), samples(STEP)),

@@ -2,6 +2,7 @@
 
 use super::scene::*;
 use crate::channel::{Channel, ChannelBuilder};
+use crate::dsp::polyphase::sinc;
 use crate::modem::Modulation;
 use crate::{Complex32, Kernel};
 
@@ -196,6 +197,37 @@ fn sample_rates_that_barely_hold_the_band() {
                 ..FILE
             };
             expect(scene, &through(scene, Channel::builder(), 30_000), 0.2);
+        }
+    }
+}
+
+#[test]
+fn sample_rates_that_cut_the_roll_off() {
+    for &modulation in Modulation::ALL {
+        for (ratio, decimation, most_loss_db) in [(8.0, 6, 0.3), (6.0, 5, 0.5)] {
+            // 96 kS/s for 72,000 and for 80,000 baud, behind a radio's filter.
+            let wide = Scene {
+                modulation,
+                ratio,
+                carrier: 0.02,
+                rolloff: Some(0.5),
+                esn0_db: 6.0,
+                ..FILE
+            };
+            let sent = wide.bits(20_000);
+            let tap = |n: i32| {
+                sinc(f64::from(n) / decimation as f64) * (f64::from(n) / 64.0).cos().powi(2)
+            };
+            let taps = Vec::from_iter((-100..=100).map(|n| tap(n) as f32));
+            let padded = [vec![Complex32::ZERO; 100], wide.signal(&sent)].concat();
+            let filter = |near: &[Complex32]| near.iter().zip(&taps).map(|(x, tap)| x * tap).sum();
+            let signal = Vec::from_iter(padded.windows(taps.len()).step_by(decimation).map(filter));
+            let scene = Scene {
+                ratio: ratio / decimation as f64,
+                ..wide
+            };
+            let products = scene.score(&sent, 8..19_900, &scene.receive(&signal), 0);
+            expect(scene, &products, most_loss_db);
         }
     }
 }

@@ -169,7 +169,7 @@ fn refuses_bad_parameters_by_name() {
         (Demodulator::builder(0.0, 1200.0), "sample rate"),
         (Demodulator::builder(f64::INFINITY, 1200.0), "sample rate"),
         (Demodulator::builder(48e3, f64::NAN), "baud"),
-        (Demodulator::builder(48e3, 35_600.0), "higher rate"),
+        (Demodulator::builder(48e3, 43_000.0), "higher rate"),
         (Demodulator::builder(48e3, 0.04), "decimate"),
         (usual().rolloff(0.0), "roll-off"),
         (usual().rolloff(f64::NAN), "roll-off"),

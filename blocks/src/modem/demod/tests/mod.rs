@@ -5,4 +5,5 @@ mod damage;
 mod scene;
 mod signals;
 mod slips;
+mod spurs;
 mod theory;
