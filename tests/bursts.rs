@@ -183,7 +183,8 @@ fn assert_joins(name: &str, profile: &Profile, runs: u64) {
 
 #[test]
 fn each_built_in_profile_receives_transmissions_that_follow_each_other() {
-    for name in Profile::names() {
+    // Each transmission of meteor-lrpt-80k lasts 18 s.
+    for name in Profile::names().filter(|name| *name != "meteor-lrpt-80k") {
         let runs = if name == "burst" { 24 } else { 4 };
         assert_joins(name, &Profile::named(name).unwrap(), runs);
     }

@@ -17,6 +17,7 @@ fn known_frames(name: &str) -> usize {
     match name {
         "picsat_9k6" => 53,
         "by701" => 27,
+        "meteor_80k" => 83,
         "meteor_m2_2" => 8,
         "pwsat2" => 4,
         _ => 1,
@@ -116,6 +117,15 @@ fn meteor_m2() {
         "meteor_m2",
         &format!("--profile ccsds --modulation qpsk --baud 72k {chain}"),
     );
+}
+
+#[test]
+#[ignore = "needs the recordings"]
+fn meteor_80k_with_its_profile_and_with_none() {
+    let (input, name) = (recording("meteor_80k", "s"), "meteor_80k");
+    for options in ["--soft i8 --profile meteor-lrpt-80k", "--soft i8"] {
+        finds_them_in(&input, name, options);
+    }
 }
 
 #[test]

@@ -16,7 +16,8 @@ fn each_profiles_signal_decodes_by_its_name_and_by_its_stored_profile() {
     let stored =
         |name: &str| std::fs::read(in_checkout(&format!("tests/released/{name}"))).unwrap();
     let (folder, payload) = (Folder::new(), stored("payload.txt"));
-    for name in Profile::names() {
+    // The shortest signal of meteor-lrpt-80k lasts 18 s. A test in `satellites` pins its format.
+    for name in Profile::names().filter(|name| *name != "meteor-lrpt-80k") {
         // Frames of a fixed length are filled with zeros.
         let mut payload = payload.clone();
         match name {

@@ -1,8 +1,10 @@
 //! The satellites' framings and outputs, and soft symbols as the input.
 
 use fecflow_blocks::Kernel;
-use fecflow_blocks::framing::Ax25Framer;
-use fecflow_blocks::modem::Mapper;
+use fecflow_blocks::framing::{Ax25Framer, CcsdsFramer};
+use fecflow_blocks::modem::{DifferentialEncoder, Mapper};
+use fecflow_flowgraphs::framing::ccsds_format;
+use fecflow_flowgraphs::{Codec, Profile};
 use rand::Rng;
 
 use crate::support::{Folder, random_bytes, rng};
@@ -33,6 +35,50 @@ fn a_cadu_is_the_marker_and_the_descrambled_codeblock_and_goestools_gets_the_bar
     let run = folder.ok(&format!("rx bits --soft u8 {plain} --report report.json"));
     assert!(run.stdout == sent);
     assert_eq!(folder.json("report.json")["corrected_bytes"], 0);
+}
+
+#[test]
+fn meteors_interleaved_symbols_are_found_and_survive_a_fade_a_slip_and_a_turn() {
+    const BRANCH_DELAY: usize = 36 * 2048;
+    let (folder, sent) = (Folder::new(), random_bytes(4 * VCDU_BYTES, 3));
+    let plain = Profile::named("meteor-lrpt").unwrap();
+    let framer = CcsdsFramer::new(&ccsds_format(&plain).unwrap());
+    let encoder = Codec::new(&plain).unwrap().encoder().unwrap();
+    let coded = (framer.then(DifferentialEncoder::new()).then(encoder)).run(&sent);
+    // The recording lacks the first two branches of these frames, and the last two.
+    let (mut rng, mut soft) = (rng(3), vec![0; 13]);
+    for place in 2 * BRANCH_DELAY..34 * BRANCH_DELAY {
+        if place % 72 == 0 {
+            soft.extend([-50, -50, 50, -50, -50, 50, 50, 50]);
+        }
+        let bit = coded.get(place.wrapping_sub(place % 36 * BRANCH_DELAY));
+        soft.push(if bit.map_or_else(|| rng.random(), |bit| *bit == 1) {
+            50i8
+        } else {
+            -50
+        });
+    }
+    for [i, q] in soft[1_000_001..].as_chunks_mut().0 {
+        (*i, *q) = (-*q, *i);
+    }
+    soft.splice(1_500_000..1_560_000, vec![0; 59_989]);
+    folder.write(
+        "pass.s",
+        Vec::from_iter(soft.iter().map(|it| it.cast_unsigned())),
+    );
+    let run = folder.ok("rx pass.s --soft i8");
+    assert!(run.says("--profile meteor-lrpt-80k").stdout == sent);
+}
+
+#[test]
+fn meteors_interleaved_signal_is_found_beside_a_spur() {
+    let (folder, sent) = (Folder::new(), random_bytes(3 * VCDU_BYTES, 4));
+    folder.write("sent", &sent);
+    folder.ok("tx sent -o clean.cf32 --profile meteor-lrpt-80k --rate 160k");
+    let air = "--rate 160k --baud 80k --esn0 5 --carrier-offset 2k --phase 100 --spur 0:6:-40";
+    folder.ok(&format!("channel clean.cf32 -o pass.cf32 {air}"));
+    let run = folder.ok("rx pass.cf32 --rate 160k");
+    assert!(run.says("--profile meteor-lrpt-80k").stdout == sent);
 }
 
 #[test]

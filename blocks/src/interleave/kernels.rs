@@ -49,15 +49,23 @@ impl From<Permutation> for Order {
 /// # Ok::<(), fecflow_blocks::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Interleaver<T>(Reorderer<T>);
+pub struct Interleaver<T>(Reorderer<T>, fn(usize) -> T);
 
 impl<T: Item> Interleaver<T> {
     /// An interleaver in this order.
     pub fn new(order: impl Into<Order>) -> Self {
-        Self(match order.into() {
+        let reorderer = match order.into() {
             Order::Convolutional(order) => Reorderer::DelayLines(DelayLines::new(order, false)),
             Order::Permutation(order) => Reorderer::Blocks(order, Vec::new()),
-        })
+        };
+        Self(reorderer, |_| T::default())
+    }
+
+    /// Fills with `fill(0)`, `fill(1)` and so on in place of default items. A long run of zeros
+    /// would leave a receiver with no clock.
+    #[must_use]
+    pub fn filled_with(self, fill: fn(usize) -> T) -> Self {
+        Self(self.0, fill)
     }
 }
 
@@ -65,15 +73,25 @@ impl<T: Item> Kernel for Interleaver<T> {
     type In = T;
     type Out = T;
 
+    fn process(&mut self, input: &[T], output: &mut Output<T>) {
+        if let Reorderer::DelayLines(lines) = &mut self.0
+            && lines.history.is_empty()
+        {
+            lines.history.extend((0..lines.delay).map(self.1));
+        }
+        self.0.process(input, output);
+    }
+
     fn flush(&mut self, output: &mut Output<T>) {
         let padding = match &self.0 {
             Reorderer::DelayLines(lines) if lines.taken > 0 => lines.delay,
             Reorderer::Blocks(order, held) if !held.is_empty() => order.size() - held.len(),
             _ => 0,
         };
-        let zeros = [T::default(); 64];
-        for done in (0..padding).step_by(zeros.len()) {
-            self.process(&zeros[..zeros.len().min(padding - done)], output);
+        let mut fill = [T::default(); 64];
+        for done in (0..padding).step_by(fill.len()) {
+            fill = std::array::from_fn(|index| self.1(done + index));
+            self.process(&fill[..fill.len().min(padding - done)], output);
         }
         self.0.clear();
     }
@@ -82,7 +100,7 @@ impl<T: Item> Kernel for Interleaver<T> {
         Some((1, 1))
     }
 
-    crate::forward!(self.0: process, delay);
+    crate::forward!(self.0: delay);
 }
 
 /// Undoes an [`Interleaver`] of the same order, in a stream that starts at a period of it.
@@ -185,7 +203,6 @@ struct DelayLines<T> {
     /// For each branch, `delay` less its lag: where it reads, from the oldest item needed.
     offsets: Vec<usize>,
     delay: usize,
-    inverse: bool,
     history: Vec<T>,
     branch: usize,
     taken: usize,
@@ -202,7 +219,6 @@ impl<T: Item> DelayLines<T> {
         Self {
             offsets: (0..order.branches()).map(offset).collect(),
             delay: order.delay(),
-            inverse,
             history: Vec::new(),
             branch: 0,
             taken: 0,
@@ -210,9 +226,6 @@ impl<T: Item> DelayLines<T> {
     }
 
     fn process(&mut self, input: &[T], output: &mut Output<T>) {
-        if self.history.is_empty() && !self.inverse {
-            self.history.resize(self.delay, T::default());
-        }
         self.taken = self.taken.saturating_add(input.len());
         for pass in input.chunks(Self::PASS) {
             let mut oldest = self.history.len().saturating_sub(self.delay);

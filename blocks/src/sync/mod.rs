@@ -5,7 +5,7 @@
 //! fail; out of phase, half of them do. [`BranchSync`] does this for every code, with or
 //! without an interleaver. Its builder also gives the [`Design`] that it follows, and a
 //! [`Measurement`] to set beside that. [`MarkerSync`] follows markers that the sender adds, and works
-//! on much weaker signals.
+//! on much weaker signals. [`WordSync`] follows a short word that repeats.
 
 // Each module uses only those of its own and of earlier groups.
 
@@ -61,7 +61,7 @@ pub use checks::Checks;
 pub use design::Design;
 pub(crate) use layout::CheckLayout;
 pub use m_sequence::MSequence;
-pub use marker::{MarkerInserter, MarkerSync, Markers};
+pub use marker::{MarkerInserter, MarkerSync, Markers, SyncWord, WordSync};
 pub use measure::Measurement;
 pub use method::Method;
 pub(crate) use orientation::Orientation;

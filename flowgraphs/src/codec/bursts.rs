@@ -18,6 +18,15 @@ pub(super) struct BurstStages {
     parity: Option<(Interval, Thresholds)>,
     /// The coded bits that start each transmission, if they are known.
     preamble: Vec<u8>,
+    /// What the interleaver starts and ends with.
+    fill: fn(usize) -> u8,
+}
+
+/// The top bit of a hash of the index: two rounds of multiplying and folding.
+fn random_bit(index: usize) -> u8 {
+    const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
+    let mix = |x: u64| (x ^ x >> 31).wrapping_mul(GOLDEN_RATIO);
+    (mix(mix((index as u64).wrapping_mul(GOLDEN_RATIO))) >> 63) as u8
 }
 
 impl BurstStages {
@@ -31,6 +40,12 @@ impl BurstStages {
             order: order.transpose()?,
             parity,
             preamble: Vec::new(),
+            // Nothing whitens the symbols between sync words.
+            fill: if profile.has_sync_word() {
+                random_bit
+            } else {
+                |_| 0
+            },
         })
     }
 
@@ -77,7 +92,9 @@ impl BurstStages {
 
     pub(super) fn after_encoder(&self, mut encoder: BoxKernel<u8, u8>) -> BoxKernel<u8, u8> {
         if let Some(order) = &self.order {
-            encoder = encoder.then(Interleaver::new(order.clone())).boxed();
+            encoder = encoder
+                .then(Interleaver::new(order.clone()).filled_with(self.fill))
+                .boxed();
         }
         if let Some((interval, _)) = self.parity {
             encoder = encoder.then(BurstParity::new(interval)).boxed();

@@ -1,6 +1,6 @@
 //! A codec as a link uses it: synchronized by markers, if the profile has them.
 
-use fecflow_blocks::sync::{MarkerInserter, MarkerSync, Markers};
+use fecflow_blocks::sync::{MarkerInserter, MarkerSync, Markers, SyncWord, WordSync};
 use fecflow_blocks::{BoxKernel, Kernel};
 
 use super::ambiguity;
@@ -16,11 +16,16 @@ const USUAL_PERIOD: usize = 4096;
 /// Checks that span this many symbols reach past the filler that starts a burst, into its frames.
 const LONG_SPAN: usize = 1024;
 
+enum Marking {
+    /// With the symbols in the code's tail.
+    Markers(Markers, usize),
+    Word(SyncWord),
+}
+
 /// The coding between a link's frames and its modem.
 pub(crate) struct LinkCodec {
     codec: Codec,
-    /// With the symbols in the code's tail.
-    markers: Option<(Markers, usize)>,
+    markers: Option<Marking>,
     /// CCSDS frames come in short, weak bursts, and the synchronizer is tuned to those unless the
     /// profile tunes it.
     short_bursts: bool,
@@ -44,40 +49,46 @@ impl LinkCodec {
                  and no [sync]; leave those out, or choose one with no markers, such as threshold",
             ));
         }
-        if !codec.bursts.is_empty() {
+        if profile.burst_parity.is_some() || profile.interleaver.is_some() && table.word.is_none() {
             return Err(Error::parameter(
-                "[markers] cannot give the phase of an [interleaver] or a [burst_parity]; \
-                 remove one or the other",
+                "[markers] cannot give the phase of a [burst_parity], nor with no word that of an \
+                 [interleaver]; remove one or the other",
             ));
         }
-        let mut encoder = codec.encoder()?;
-        let (_, block) = encoder.ratio().unwrap_or((1, 1));
+        let mut encoder = codec.code.encoder()?;
+        let block = codec
+            .bursts
+            .common_period(encoder.ratio().map_or(1, |(_, given)| given));
         let period = table.period.unwrap_or(USUAL_PERIOD.next_multiple_of(block));
         if !period.is_multiple_of(block) {
             return Err(Error::parameter(format!(
                 "the period in [markers] must be a multiple of {block}, \
-                 the symbols in a block of {}",
-                profile.code.name
+                 the symbols in a block of {}{}",
+                profile.code.name,
+                if codec.bursts.is_empty() {
+                    ""
+                } else {
+                    " and its interleaver"
+                }
             )));
         }
-        let tail = encoder.run(&[0]).len().saturating_sub(block);
+        let marking = match table.word {
+            Some(word) => Marking::Word(SyncWord::new(word, table.length, period)?),
+            None => {
+                let tail = encoder.run(&[0]).len().saturating_sub(block);
+                Marking::Markers(Markers::new(table.length, period)?, tail)
+            }
+        };
         Ok(Self {
             codec,
             short_bursts: false,
-            markers: Some((Markers::new(table.length, period)?, tail)),
+            markers: Some(marking),
         })
     }
 
     /// The information bits that make up the interleaver's tail.
     pub(crate) fn spread_bits(&self) -> usize {
         (self.codec.bursts.tail() as f64 * self.codec.code.rate()).ceil() as usize
-    }
-
-    /// The first stage of the decoder, if that is a search for markers.
-    fn marker_sync(&self) -> Option<MarkerSync> {
-        let (markers, tail) = self.markers.as_ref()?;
-        let sync = MarkerSync::new(markers).erasures(*tail).quiet();
-        Some(sync.modulation(self.codec.modulation))
     }
 
     pub(crate) fn sync_kind(&self) -> SyncKind {
@@ -99,7 +110,10 @@ impl LinkCodec {
     pub(crate) fn encoder(&self) -> Result<BoxKernel<u8, u8>> {
         let encoder = self.codec.encoder()?;
         Ok(match &self.markers {
-            Some((markers, _)) => encoder.then(MarkerInserter::new(markers)).boxed(),
+            Some(Marking::Markers(markers, _)) => {
+                encoder.then(MarkerInserter::new(markers)).boxed()
+            }
+            Some(Marking::Word(word)) => encoder.then(MarkerInserter::of_word(word)).boxed(),
             None => encoder,
         })
     }
@@ -112,15 +126,32 @@ impl LinkCodec {
         latency: Option<usize>,
         trail_bits: usize,
     ) -> Result<(BoxKernel<i8, u8>, usize)> {
-        let Some(sync) = self.marker_sync() else {
-            let trail = (trail_bits as f64 / self.codec.code.rate()) as usize;
-            let max_delay = latency.map(|latency| latency.saturating_add(trail));
-            let decoder = self.decoder_behind_checks(max_delay)?;
-            let delay = decoder.delay();
-            return Ok((decoder, delay));
-        };
-        // The last marker of a burst flushes the decoder.
-        Ok((sync.then(self.codec.decoder()?).boxed(), 0))
+        let codec = &self.codec;
+        match &self.markers {
+            None => {
+                let trail = (trail_bits as f64 / codec.code.rate()) as usize;
+                let max_delay = latency.map(|latency| latency.saturating_add(trail));
+                let decoder = self.decoder_behind_checks(max_delay)?;
+                let delay = decoder.delay();
+                Ok((decoder, delay))
+            }
+            Some(Marking::Markers(markers, tail)) => {
+                let sync = MarkerSync::new(markers).erasures(*tail).quiet();
+                let sync = sync.modulation(codec.modulation);
+                // The last marker of a burst flushes the decoder.
+                Ok((sync.then(codec.decoder()?).boxed(), 0))
+            }
+            Some(Marking::Word(word)) => {
+                let sync = WordSync::new(word).erasures(codec.bursts.tail());
+                let (sync, decoder) = (sync.modulation(codec.modulation), codec.code_decoder()?);
+                // The interleaver's tail is a part of the burst. The words take up to half of the symbols.
+                let delay = sync.delay() + 2 * decoder.delay();
+                Ok((
+                    sync.then(codec.bursts.deinterleaved(decoder)).boxed(),
+                    delay,
+                ))
+            }
+        }
     }
 
     /// The decoder of a link with no markers. It holds at most `max_delay` symbols back, if it can.

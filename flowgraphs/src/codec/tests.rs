@@ -157,6 +157,8 @@ fn on_a_live_stream_every_profile_gives_each_payload_within_300_symbols_of_its_b
         (rate, profile)
     });
     let built_in = Profile::names().map(|name| (name, Profile::named(name).unwrap()));
+    // Meteor's interleaver takes 18 s, and is not meant for bursts.
+    let built_in = built_in.filter(|(_, profile)| !profile.has_sync_word());
     for (name, mut profile) in built_in.chain(punctured) {
         for modulation in [Modulation::Bpsk, Modulation::Qpsk] {
             profile.modem.modulation = modulation;

@@ -8,6 +8,7 @@ use fecflow_blocks::{BoxKernel, Complex32, Count, Event, Kernel, Measurement, No
 
 use super::Link;
 use super::budget::Account;
+use super::link::Units;
 use super::links::Links;
 use super::lock::{Lock, MARGIN_DB};
 use super::probes::Probes;
@@ -486,7 +487,11 @@ impl Candidate {
     }
 
     fn keep(&mut self, mut output: Output<i8>) {
-        let rails = self.link.profile.modem.modulation.bits_per_symbol();
+        let rails = match self.link.units {
+            // Soft symbols come one at a time, whatever their modulation.
+            Units::Symbols => 1,
+            _ => self.link.profile.modem.modulation.bits_per_symbol(),
+        };
         let longest_loss = self.samples(MARGIN_SYMBOLS as f64 / rails as f64);
         let mut has_lock = false;
         self.notices = std::mem::take(&mut output.notices);

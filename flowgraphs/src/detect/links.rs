@@ -118,6 +118,10 @@ impl Links {
         }
         let mut groups: Vec<DecoderGroup> = Vec::new();
         for (name, base, code, is_usual) in pairings() {
+            // Its word alone has such a link accepted, so no variant of it can be told apart.
+            if base.has_sync_word() && keying_of(base) != keying_of(&keyed.profile) {
+                continue;
+            }
             for differential in [false, true] {
                 let mut profile = base.clone();
                 profile.code = code.clone();
@@ -161,7 +165,7 @@ impl Links {
 
     /// Leaves the options of CCSDS frames open that no flag sets.
     fn open_layout(&self, profile: &mut Profile) {
-        if profile.framing.kind == FramingKind::Ccsds {
+        if profile.framing.kind == FramingKind::Ccsds && !profile.has_sync_word() {
             let mut given = profile.clone();
             given.framing = Framing::named(CCSDS);
             (self.amend)(&mut given);
@@ -173,6 +177,9 @@ impl Links {
 /// `link` under the name of the built-in profile that takes the fewest flags for it: that of a
 /// satellite with its baud, or else the general one.
 pub(super) fn named(mut link: Link) -> Link {
+    if link.profile.has_sync_word() {
+        return link;
+    }
     let is_ccsds = link.profile.framing.kind == FramingKind::Ccsds;
     if let Some((name, base)) = built_in().find(|(name, _)| is_ccsds && *name == CCSDS) {
         (link.name, link.base) = (Some(name.into()), base.clone());
@@ -181,6 +188,7 @@ pub(super) fn named(mut link: Link) -> Link {
         let has_baud = |baud: f64| (link.waveform.baud / baud - 1.0).abs() < SAME_BAUD;
         if base.modem.baud.is_some_and(has_baud)
             && base.framing.name() == link.profile.framing.name()
+            && !base.has_sync_word()
             && is_reachable(base, &link.profile)
             && differences(base, &link.profile).len() < link.changes()
         {
@@ -206,7 +214,7 @@ fn pairings() -> Vec<(&'static str, &'static Profile, Code, bool)> {
     let mut pairings = Vec::new();
     for (name, base) in built_in() {
         let is_ccsds = base.framing.kind == FramingKind::Ccsds;
-        if is_ccsds && name != CCSDS {
+        if is_ccsds && name != CCSDS && !base.has_sync_word() {
             continue;
         }
         pairings.push((name, base, base.code.clone(), true));

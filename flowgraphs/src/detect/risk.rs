@@ -27,7 +27,7 @@ const OTHER_BITS: f64 = 58.0;
 /// The CCSDS layouts that are tried after one marker: depths, bases, scramblers and lengths.
 const LAYOUTS: f64 = 8.0 * 2.0 * 2.0 * (223.0 + 239.0);
 /// The header of a numbered frame has a marker (19 bits) and a CRC (32). A CCSDS frame that is held
-/// back has a marker and a codeword.
+/// back has a marker and a codeword. A sync word in lock has stood out by eight standard deviations.
 const UNSEEN_BITS: f64 = 51.0;
 
 /// The places that deframers have tried. HDLC frames have by far the weakest check, so they have

@@ -133,6 +133,8 @@ impl Roster {
             let reach = TIED_REACH / waveform.samples_per_symbol();
             let is_in_reach = signal.is_free() && track.covers(area.centre, 0.0, area)
                 || signal.is_active() && carriers.any(|it| track.covers(it, reach / 2.0, area));
+            // Behind a long interleaver, frames come too late to settle anything.
+            let is_given = is_given || signal.link.profile.has_sync_word();
             let delay = match is_given {
                 true => signal.lock_delay,
                 false => signal.frame_delay + track.longest_frame,

@@ -25,6 +25,9 @@ pub(super) const LEAST_MARKERS: u64 = 2;
 /// A numbered frame counts by its header once it has lasted this many bits, since its end may lie
 /// beyond the symbols that are held.
 const LONG_FRAME_BITS: usize = 16_384;
+/// A link with a sync word counts by that once it has lasted this many symbols, since its first frame
+/// may need more symbols than are held.
+const SYNC_WORD_SYMBOLS: u64 = 15_000;
 
 /// A link's deframer, and what it has found.
 pub(super) struct Attempt {
@@ -204,6 +207,17 @@ impl Trial {
         if counters.kept(Count::BranchLocks) != Some(0) {
             let woken = self.waiting.drain(..).filter_map(Attempt::new);
             self.attempts.extend(woken.map(|(attempt, _)| attempt));
+        }
+        for attempt in self
+            .attempts
+            .iter_mut()
+            .filter(|it| it.link.profile.has_sync_word())
+        {
+            if locked_symbols >= SYNC_WORD_SYMBOLS {
+                attempt
+                    .evidence
+                    .add_unseen(&attempt.link.profile.framing, tried);
+            }
         }
         let take = |it: &mut Attempt| it.take(&bits, step.ends_stretch, tried);
         let places: usize = self.attempts.iter_mut().map(take).sum();

@@ -46,7 +46,8 @@ const BUILT_IN: &[(&str, &str)] = built_in![
     "ao40-fec",
     "goes-hrit",
     "gk2a-lrit",
-    "meteor-lrpt"
+    "meteor-lrpt",
+    "meteor-lrpt-80k"
 ];
 
 /// A link: its modem, code, synchronizer and framing. It is stored as TOML, one table per field.
@@ -181,6 +182,11 @@ impl Profile {
             && self.interleaver.is_none()
             && self.burst_parity.is_none()
             && self.markers.is_none()
+    }
+
+    /// Whether its markers are a short word that repeats.
+    pub(crate) fn has_sync_word(&self) -> bool {
+        self.markers.as_ref().is_some_and(|it| it.word.is_some())
     }
 
     /// For a receiver that may wait long for evidence, unless its input `is_live`.

@@ -34,6 +34,9 @@ pub struct Markers {
     pub length: usize,
     /// The symbols between two markers; by default, the fewest whole blocks that make 4096.
     pub period: Option<usize>,
+    /// The bits of a short marker that never changes, such as `0b00100111`. It comes with no
+    /// whitening, needs a `period`, and may follow an interleaver.
+    pub word: Option<u64>,
 }
 
 impl Default for Markers {
@@ -41,6 +44,7 @@ impl Default for Markers {
         Self {
             length: 128,
             period: None,
+            word: None,
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The sender's side.
 
-use super::layout::{MarkerKind, Markers};
+use super::layout::{MarkerKind, Markers, SyncWord};
 use crate::{Kernel, Output};
 
 /// Whitens channel bits and puts [`Markers`] between their blocks; see
@@ -10,6 +10,8 @@ use crate::{Kernel, Output};
 #[derive(Clone, Debug)]
 pub struct MarkerInserter {
     markers: Markers,
+    /// Whether the first and the last marker of a burst are told from the others.
+    marks_ends: bool,
     /// The bits of the present block so far; `None` between bursts.
     filled: Option<usize>,
 }
@@ -19,11 +21,26 @@ impl MarkerInserter {
     pub fn new(markers: &Markers) -> Self {
         Self {
             markers: markers.clone(),
+            marks_ends: true,
             filled: None,
         }
     }
 
+    /// An inserter of this word alone, for a [`WordSync`](super::WordSync).
+    pub fn of_word(word: &SyncWord) -> Self {
+        Self {
+            marks_ends: false,
+            ..Self::new(&word.0)
+        }
+    }
+
     fn send(&self, kind: MarkerKind, output: &mut Output<u8>) {
+        if !self.marks_ends {
+            let word = self.markers.marker().iter();
+            return output
+                .items
+                .extend(word.filter(|_| kind != MarkerKind::End));
+        }
         for (quarter, inverted) in self.markers.quarters().zip(kind.inverts()) {
             let bits = quarter.iter().map(|bit| bit ^ u8::from(inverted));
             output.items.extend(bits);

@@ -79,11 +79,46 @@ impl Markers {
         self.sequence.len()
     }
 
+    pub(super) fn marker(&self) -> &[u8] {
+        &self.sequence[..self.length]
+    }
+
     pub(super) fn quarters(&self) -> impl Iterator<Item = &[u8]> {
-        self.sequence[..self.length].chunks(self.length / 4)
+        self.marker().chunks(self.length / 4)
     }
 
     pub(super) fn whitening(&self) -> &[u8] {
         &self.sequence[self.length..]
+    }
+}
+
+/// The layout of a stream with the same short word before each block, and no whitening.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SyncWord(pub(super) Markers);
+
+impl SyncWord {
+    /// The most symbols in a block.
+    pub const MAX_PERIOD: usize = 1024;
+
+    /// The lowest `length` bits of `word`, the highest first, between blocks of `period` symbols.
+    pub fn new(word: u64, length: usize, period: usize) -> Result<Self> {
+        if !(8..=32).contains(&length) || !length.is_multiple_of(2) || word >> length != 0 {
+            return Err(Error::parameter(format!(
+                "a sync word's length must be even, from 8 to 32, and hold all its bits; \
+                 not {length} for {word:#b}"
+            )));
+        }
+        if !(length..=Self::MAX_PERIOD).contains(&period) || !period.is_multiple_of(2) {
+            return Err(Error::parameter(format!(
+                "the block between sync words must have an even number of symbols \
+                 from {length} to {}, not {period}",
+                Self::MAX_PERIOD
+            )));
+        }
+        let bits = (0..length).rev().map(|place| (word >> place) as u8 & 1);
+        Ok(Self(Markers {
+            length,
+            sequence: bits.chain(std::iter::repeat_n(0, period)).collect(),
+        }))
     }
 }

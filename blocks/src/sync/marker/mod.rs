@@ -7,7 +7,11 @@ mod layout;
 mod search;
 #[cfg(test)]
 mod tests;
+mod word;
+#[cfg(test)]
+mod word_tests;
 
 pub use finder::MarkerSync;
 pub use inserter::MarkerInserter;
-pub use layout::Markers;
+pub use layout::{Markers, SyncWord};
+pub use word::WordSync;
