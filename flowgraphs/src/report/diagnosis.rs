@@ -276,6 +276,7 @@ fn lacks_clock(counters: &Counters) -> bool {
     let is_seldom_locked =
         total(Count::CarrierOnlySymbols) > total(Count::LockedSymbols).max(by_chance);
     total(Count::Markers) == 0
+        && 2 * total(Count::BranchLockedSymbols) <= total(Count::Symbols)
         && (eye::is_closed(counters) || is_seldom_locked && total(Count::BranchLocks) == 0)
 }
 
