@@ -1,5 +1,7 @@
 //! What a file says about its signal.
 
+use std::time::SystemTime;
+
 use crate::{Error, Result};
 
 /// The SigMF schema's limit on the rate and the frequency.
@@ -26,11 +28,26 @@ pub struct SignalInfo {
     pub real: bool,
     /// The length in samples. A pipe has none, and sinks ignore it.
     pub samples: Option<u64>,
+    /// The samples whose time is stated, in order: as a rule the first, and each after a pause.
+    pub times: Vec<(u64, SystemTime)>,
 }
 
 impl SignalInfo {
     /// The longest `profile` that is kept in a file.
     pub const MAX_PROFILE_BYTES: usize = 4096;
+
+    /// The time of the first sample, if that is stated.
+    pub fn start_time(&self) -> Option<SystemTime> {
+        let first = self.times.first().filter(|(sample, _)| *sample == 0);
+        first.map(|(_, time)| *time)
+    }
+
+    /// States the time of the first sample, unless some time is stated already.
+    pub fn or_start_time(&mut self, time: Option<SystemTime>) {
+        if self.times.is_empty() {
+            self.times.extend(time.map(|time| (0, time)));
+        }
+    }
 
     /// Whether the rate is known, or else the samples per symbol, with which any rate is right.
     pub(super) fn has_time_scale(&self) -> bool {

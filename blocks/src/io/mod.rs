@@ -46,6 +46,7 @@ mod soft;
 mod span;
 mod terminal;
 mod text;
+mod time;
 mod unpack;
 mod unzip;
 mod wav;
@@ -55,14 +56,16 @@ pub use distinct::ensure_distinct;
 pub use format::SampleFormat;
 pub use info::SignalInfo;
 pub use memory::MemorySource;
+pub use open::{is_named_as_recording, main_file};
 pub use output::untouched_outputs;
-pub use payload::{HexSink, PayloadSink};
+pub use payload::{HexSink, PayloadSink, ends_within_line};
 pub use raw::{RawItem, RawSink, RawSource};
 pub use signal_sink::SignalSink;
 pub use signal_source::SignalSource;
 pub use soft::SoftBytes;
 pub use terminal::escape_controls;
 pub use text::decode_text;
+pub use time::{format_utc, parse_utc};
 
 #[cfg(test)]
 mod tests;

@@ -1,9 +1,11 @@
 //! What the name of a file says about it.
 
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use super::format::SampleFormat;
 use super::info::{MAX_HZ, is_positive};
+use super::time;
 use super::unpack::Packing;
 
 /// The extension in lower case; empty if there is none.
@@ -83,6 +85,18 @@ pub(super) fn hints(path: &Path) -> Hints {
     let format = extension.parse().ok().or(hints.format);
     hints.format = format.or_else(|| format_word(stem).filter(|_| is_vague));
     hints
+}
+
+/// The time of the first sample, if the name has one that is known to be in UTC.
+pub(super) fn start_time(path: &Path) -> Option<SystemTime> {
+    let stem = unpacked(path)
+        .file_stem()?
+        .to_string_lossy()
+        .to_ascii_lowercase();
+    let is_in_utc = ["gqrx_", "satnogs_"]
+        .iter()
+        .any(|program| stem.contains(program));
+    time::in_name(&stem, is_in_utc || satdump(&stem, "").is_some())
 }
 
 /// Reads `gqrx_DATE_TIME_FREQUENCY_RATE_fc`, whatever was added before or after it.

@@ -19,9 +19,32 @@ const USUAL_FORMATS: &str = "cf32 (GNU Radio, gqrx), cs16, cs8 (hackrf_transfer)
 /// The most compressors around a recording. Each takes a thread and a window of memory.
 const MAX_LAYERS: usize = 2;
 
+/// One name for all that name the same recording: of a SigMF pair, that of its metadata.
+pub fn main_file(path: &Path) -> PathBuf {
+    let path = completed(path);
+    sigmf::metadata_for(&path).unwrap_or(path)
+}
+
+/// Whether the name of a file is that of a recording, and not of a note or a result beside one.
+pub fn is_named_as_recording(path: &Path) -> bool {
+    let extension = &*name::extension(&name::unpacked(path));
+    let sigmf = [sigmf::METADATA, sigmf::DATA, sigmf::ARCHIVE];
+    let others = [sdriq::EXTENSION, ziq::EXTENSION, "zip", "raw", "iq", "dat"];
+    sigmf.contains(&extension)
+        || others.contains(&extension)
+        || name::is_wav(extension)
+        || Audio::with_extension(extension).is_some()
+        || name::numbers_in(extension, false).is_some()
+        || name::hints(path).format.is_some()
+}
+
+fn completed(path: &Path) -> PathBuf {
+    portapack::samples_for(path).unwrap_or_else(|| sigmf::complete(path))
+}
+
 /// Opens a recording, and lists the files that it is read from.
 pub(super) fn open(path: &Path, given: Option<SampleFormat>) -> Result<(Recording, Vec<PathBuf>)> {
-    let path = portapack::samples_for(path).unwrap_or_else(|| sigmf::complete(path));
+    let path = completed(path);
     let (mut recording, mut paths) = if let Some(metadata) = sigmf::metadata_for(&path) {
         sigmf::open_pair(&metadata, &path)?
     } else if let Some(headers) = gnuradio::headers_for(&path) {
@@ -52,6 +75,7 @@ fn add_hints(info: &mut SignalInfo, path: &Path) {
     let hints = name::hints(path);
     info.rate = info.rate.or(hints.rate);
     info.frequency = info.frequency.or(hints.frequency);
+    info.or_start_time(name::start_time(path));
 }
 
 /// Opens what `input` holds. It is called `path`, and was found inside `layers` compressors.

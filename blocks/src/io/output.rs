@@ -61,10 +61,13 @@ impl OutputFile {
     /// Checks that `path` can be written. A FIFO waits here for its reader.
     pub(super) fn open(path: &Path, mode: Mode) -> Result<Self> {
         let is_stdout = pipe::is_stdout(path);
+        let is_new = !path.exists();
         let (name, opened) = if is_stdout {
             ("standard output".into(), pipe::unbuffered(io::stdout()))
         } else {
-            (format!("{path:?}"), mode.options().open(path))
+            // Several runs may append to one file, so none may remove it after a trial.
+            let opened = mode.options().create(mode == Mode::Append).open(path);
+            (format!("{path:?}"), opened)
         };
         let checked = match opened {
             Ok(file) => pipe::regular_length(&file).map(|length| (Some(file), length.is_some())),
@@ -78,7 +81,7 @@ impl OutputFile {
             Err(error) => Err(error),
         };
         let (file, is_file) = checked.map_err(|e| Error::io(format!("cannot write {name}"), e))?;
-        let holds_old_content = file.is_some() && is_file && !is_stdout;
+        let holds_old_content = file.is_some() && is_file && !is_stdout && !is_new;
         if holds_old_content {
             untouched().insert(path.into());
         }

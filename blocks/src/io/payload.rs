@@ -128,9 +128,8 @@ impl HexSink {
 
     fn open(path: &Path, mode: Mode) -> Result<Self> {
         let output = OutputFile::open(path, mode)?;
-        let is_line_open = mode == Mode::Append
-            && output.holds_old_content()
-            && last_byte(path).is_ok_and(|byte| byte != b'\n');
+        let is_line_open =
+            mode == Mode::Append && output.holds_old_content() && ends_within_line(path);
         Ok(Self {
             output,
             awaited: 0,
@@ -149,6 +148,11 @@ impl HexSink {
             ))),
         }
     }
+}
+
+/// Whether the text in a regular file lacks its last line feed, as after a power cut.
+pub fn ends_within_line(path: &Path) -> bool {
+    last_byte(path).is_ok_and(|byte| byte != b'\n')
 }
 
 fn last_byte(path: &Path) -> io::Result<u8> {

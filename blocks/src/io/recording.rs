@@ -134,6 +134,10 @@ impl Recording {
             (self.span)
                 .warn("holds recordings of several frequencies: they are read as one signal");
         }
+        if !next.info.times.is_empty() {
+            (self.span)
+                .warn("holds several recordings: all times count from the start of the first");
+        }
         self.sequel = next.sequel;
         self.span.continue_with(next.span);
     }

@@ -38,6 +38,8 @@ struct Header {
     item_bytes: usize,
     rate: Option<f64>,
     frequency: Option<f64>,
+    /// Unix seconds, if the radio's clock was set.
+    time: Option<f64>,
 }
 
 impl Header {
@@ -62,6 +64,7 @@ impl Header {
             // The sink's default rate is 1.
             rate: fixed.get("rx_rate").filter(|rate| *rate > 1.0),
             frequency: extras.get("rx_freq"),
+            time: fixed.get("rx_time"),
         })
     }
 
@@ -101,11 +104,12 @@ impl Header {
         // An item may be a vector. One of two real numbers is how 16-bit IQ usually travels.
         let numbers = self.item_bytes / scalar.bytes();
         let is_pair = numbers == 2 || (self.is_complex && numbers > 1);
-        let info = SignalInfo {
+        let mut info = SignalInfo {
             rate: self.rate,
             frequency: self.frequency,
             ..SignalInfo::default()
         };
+        info.or_start_time(self.time.and_then(crate::io::time::of_unix));
         Ok(Recording {
             is_stereo: is_pair && !self.is_complex,
             ..Recording::to_end(samples, SampleFormat::new(scalar, !is_pair, false), info)

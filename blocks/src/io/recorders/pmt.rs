@@ -62,6 +62,12 @@ fn as_number(value: &[u8]) -> Option<f64> {
         INT64 => Some(body(8)? as i64 as f64),
         UINT64 => Some(body(8)? as f64),
         DOUBLE => Some(f64::from_bits(body(8)?)).filter(|number| number.is_finite()),
+        // A time is a tuple of whole seconds and their fraction.
+        TUPLE
+            if body(4)? == 2 && value.get(5) == Some(&UINT64) && value.get(14) == Some(&DOUBLE) =>
+        {
+            Some(as_number(&value[5..])? + as_number(&value[14..])?)
+        }
         _ => None,
     }
 }

@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | 0 | 4 | sample rate |
 //! | 4 | 8 | centre frequency |
-//! | 12 | 8 | start time |
+//! | 12 | 8 | start time: Unix milliseconds, or seconds in older files |
 //! | 20 | 4 | bits per number: 16, or 24, which are stored in 32 |
 //! | 24 | 4 | zero |
 //! | 28 | 4 | CRC-32 of the above |
@@ -19,6 +19,7 @@ use crate::io::format::{SampleFormat, Scalar};
 use crate::io::info::SignalInfo;
 use crate::io::input::Input;
 use crate::io::recording::Recording;
+use crate::io::time;
 use crate::{Error, Result};
 
 pub(in crate::io) const EXTENSION: &str = "sdriq";
@@ -46,11 +47,13 @@ pub(in crate::io) fn open(mut input: Input) -> Result<Recording> {
         Some(24) => Scalar::I24In32,
         _ => Scalar::I16,
     };
-    let info = SignalInfo {
+    let mut info = SignalInfo {
         rate: field(0, 4).map(|rate| rate as f64),
         frequency: field(4, 8).map(|hertz| hertz as f64),
         ..SignalInfo::default()
     };
+    let start = field(12, 8).unwrap_or(0) as f64;
+    info.or_start_time(time::of_unix(start / 1e3).or(time::of_unix(start)));
     let mut recording = Recording::to_end(input, SampleFormat::new(scalar, false, false), info);
     if !is_intact(&header) {
         (recording.span).fault("has a damaged header: if the rate is wrong, give --rate");

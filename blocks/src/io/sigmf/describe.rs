@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::io::info::MAX_HZ;
-use crate::io::{SampleFormat, SignalInfo};
+use crate::io::{SampleFormat, SignalInfo, format_utc};
 use crate::{Error, Result};
 
 const SIGMF_VERSION: &str = "1.2.0";
@@ -38,10 +38,25 @@ pub(in crate::io) fn describe(format: SampleFormat, info: &SignalInfo) -> Result
         global["core:extensions"] =
             json!([{ "name": "fecflow", "version": EXTENSION_VERSION, "optional": true }]);
     }
-    let mut capture = json!({ "core:sample_start": 0 });
-    if let Some(frequency) = info.frequency {
-        capture["core:frequency"] = json!(frequency);
-    }
-    let metadata = json!({ "global": global, "captures": [capture], "annotations": [] });
+    let untimed_start = info.start_time().is_none().then_some((0, None));
+    let timed = info
+        .times
+        .iter()
+        .map(|(sample, time)| (*sample, format_utc(*time)));
+    let captures = untimed_start
+        .into_iter()
+        .chain(timed)
+        .map(|(sample, time)| {
+            let mut capture = json!({ "core:sample_start": sample });
+            if let Some(frequency) = info.frequency {
+                capture["core:frequency"] = json!(frequency);
+            }
+            if let Some(time) = time {
+                capture["core:datetime"] = json!(time);
+            }
+            capture
+        });
+    let captures = Vec::from_iter(captures);
+    let metadata = json!({ "global": global, "captures": captures, "annotations": [] });
     Ok(format!("{metadata:#}\n"))
 }

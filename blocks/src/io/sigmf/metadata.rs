@@ -1,6 +1,7 @@
 //! Reading SigMF metadata.
 
 use std::fmt;
+use std::time::SystemTime;
 
 use serde::Deserialize;
 use serde::de::{self, Deserializer, Unexpected, Visitor};
@@ -12,7 +13,7 @@ use crate::io::input::Input;
 use crate::io::notice::RATE_CHANGE;
 use crate::io::recording::Recording;
 use crate::io::span::{End, Hole, Span};
-use crate::io::{SampleFormat, SignalInfo};
+use crate::io::{SampleFormat, SignalInfo, parse_utc};
 use crate::{Error, Result};
 
 /// The largest metadata that is read.
@@ -63,6 +64,8 @@ struct Capture {
     header_bytes: Count,
     #[serde(rename = "core:frequency")]
     frequency: Option<Number>,
+    #[serde(rename = "core:datetime")]
+    datetime: Option<serde_json::Value>,
     /// The specification has it in `global` alone, but some writers put it here.
     #[serde(rename = "core:sample_rate")]
     rate: Option<Number>,
@@ -229,7 +232,12 @@ impl Metadata {
         if rates.any(|other| Some(other) != rate) {
             span.fault(RATE_CHANGE);
         }
+        let times = self.times().unwrap_or_else(|error| {
+            span.warn(format!("has a core:datetime that is ignored: {error}"));
+            Vec::new()
+        });
         let info = SignalInfo {
+            times,
             rate,
             frequency,
             baud: positive(self.global.baud),
@@ -240,14 +248,27 @@ impl Metadata {
         Ok(Recording::new(span, self.format, info).with_channels(self.channels))
     }
 
+    /// The number of the first sample. It should be `core:offset`, but some writers count from zero.
+    fn origin(&self) -> u64 {
+        let first = self.captures.first().map_or(0, |capture| capture.start.0);
+        Some(self.global.offset.0)
+            .filter(|offset| *offset <= first)
+            .unwrap_or(0)
+    }
+
+    fn times(&self) -> Result<Vec<(u64, SystemTime)>> {
+        let stated = self.captures.iter().filter_map(|capture| {
+            let value = capture.datetime.as_ref()?;
+            let text = value.as_str().map_or_else(|| value.to_string(), Into::into);
+            let sample = capture.start.0 - self.origin();
+            (!text.is_empty()).then(|| Ok((sample, parse_utc(&text)?)))
+        });
+        stated.collect()
+    }
+
     /// Where the captures' headers lie, in data that begins at `data_start`.
     fn holes(&self, data_start: u64, item_bytes: u64) -> Vec<Hole> {
-        // Sample numbers should count from `core:offset`, but some writers count from zero.
-        let first = self.captures.first().map_or(0, |capture| capture.start.0);
-        let origin = Some(self.global.offset.0)
-            .filter(|offset| *offset <= first)
-            .unwrap_or(0);
-        let mut base = data_start;
+        let (origin, mut base) = (self.origin(), data_start);
         let with_header = self
             .captures
             .iter()

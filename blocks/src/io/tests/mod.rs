@@ -176,5 +176,6 @@ fn full_info() -> SignalInfo {
         profile: Some("my \"link\"\n\0π".into()),
         real: false,
         samples: Some(8),
+        times: Vec::new(),
     }
 }

@@ -1,10 +1,12 @@
 //! What WAV files say beside their format: our own comment, and the `auxi` chunk of SDR programs.
 
+use std::time::SystemTime;
+
 use serde::{Deserialize, Serialize};
 
 use super::ByteOrder;
-use crate::io::SignalInfo;
 use crate::io::info::is_positive;
+use crate::io::{SignalInfo, time};
 
 const PREFIX: &str = "fecflow ";
 
@@ -84,14 +86,21 @@ pub(super) fn auxi_frequency(body: &[u8]) -> Option<f64> {
     // The first characters of XML make no month.
     let hertz = match number(2, 2)? {
         ..=12 => number(32, 4)?,
-        _ => xml_frequency(body)?,
+        _ => xml_number(body, "RadioCenterFreq")?,
     };
     (hertz > 0).then_some(hertz as f64)
 }
 
+/// The start in an `auxi` chunk: its first `SYSTEMTIME`, whose third field is the day of the week.
+pub(super) fn auxi_start(body: &[u8]) -> Option<SystemTime> {
+    let field = |index: usize| ByteOrder::Little.number(body, 2 * index, 2).unwrap_or(0);
+    let binary = time::of_fields([0, 1, 3, 4, 5, 6, 7].map(field));
+    binary.or_else(|| time::of_unix(xml_number(body, "UTCSeconds")? as f64))
+}
+
 /// SDR Console's `auxi` is XML, in UTF-16 or UTF-8.
-fn xml_frequency(body: &[u8]) -> Option<u64> {
+fn xml_number(body: &[u8], name: &str) -> Option<u64> {
     let text = String::from_utf8_lossy(body).replace('\0', "");
-    let (_, rest) = text.split_once("RadioCenterFreq=\"")?;
+    let (_, rest) = text.split_once(&format!("{name}=\""))?;
     rest.split_once('"')?.0.parse().ok()
 }

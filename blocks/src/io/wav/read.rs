@@ -21,6 +21,7 @@ struct Chunks {
     fmt: Option<Vec<u8>>,
     long_data_size: Option<u64>,
     frequency: Option<f64>,
+    start: Option<std::time::SystemTime>,
     notes: Option<Notes>,
     is_kiwi: bool,
 }
@@ -40,7 +41,10 @@ impl Chunks {
             match &name {
                 b"fmt " => self.fmt = self.fmt.take().or(Some(body)),
                 b"ds64" => self.long_data_size = order.number(&body, 8, 8),
-                b"auxi" => self.frequency = notes::auxi_frequency(&body),
+                b"auxi" => {
+                    self.frequency = notes::auxi_frequency(&body);
+                    self.start = notes::auxi_start(&body);
+                }
                 kiwi::CHUNK => self.is_kiwi = true,
                 b"LIST" => self.notes = self.notes.take().or(Notes::find(&body, order)),
                 _ => {}
@@ -106,6 +110,7 @@ pub(in crate::io) fn open(mut input: Input) -> Result<Recording> {
         frequency: chunks.frequency,
         ..SignalInfo::default()
     };
+    info.or_start_time(chunks.start);
     if let Some(notes) = chunks.notes {
         notes.apply(&mut info);
     }
