@@ -28,7 +28,7 @@ pub use fecflow_blocks::{Error, Result};
 pub use impairments::{FlatFading, Impairments};
 pub use profile::Profile;
 pub use receiver::Receiver;
-pub use report::{Given, Recorder, Report};
+pub use report::{Given, Recorder, Report, SignalReport};
 pub use transmitter::Transmitter;
 pub use waveform::Waveform;
 

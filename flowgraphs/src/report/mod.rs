@@ -4,6 +4,7 @@ mod advice;
 mod diagnosis;
 mod eye;
 mod recorder;
+mod signal;
 
 use std::ops::Range;
 
@@ -12,6 +13,7 @@ use serde_json::{Map, Value, json};
 
 pub use advice::Given;
 pub use recorder::Recorder;
+pub use signal::SignalReport;
 
 use crate::detect::Detection;
 
@@ -40,10 +42,15 @@ pub struct Report {
     pub seconds: f64,
     /// The error that ended the run early, for whoever ran the graph to fill in.
     pub error: Option<String>,
-    /// What a [`Search`](crate::detect::Search) found of the first signal with which it got farthest, unless its hints gave the link.
+    /// What a [`Search`](crate::detect::Search) found of the first signal with which it got farthest,
+    /// unless its hints gave the link.
     pub detection: Option<Detection>,
-    /// The latest that it told of each signal, decoded or not: the first 1,000.
-    pub signals: Vec<Detection>,
+    /// Each signal that it told of, decoded or not, by their numbers: the 1,000 that were heard last.
+    pub signals: Vec<SignalReport>,
+    /// The input's samples per second, if [told](crate::scope::Timeline::describe_input).
+    pub rate: Option<f64>,
+    /// Likewise, the radio frequency at 0 Hz.
+    pub frequency: Option<f64>,
 }
 
 impl Report {
@@ -57,8 +64,29 @@ impl Report {
             let damage = crate::codec::damage(&self.counters).filter(|_| has_no_frames);
             let losses = diagnosis::losses(&self.counters, self.input_fault.as_deref());
             let reasons = losses.chain(self.receiver_problem()).chain(damage);
+            let reasons = reasons.chain(self.unwritten_signals());
             reasons.reduce(|all, next| format!("{all}. Also, {next}"))
         })
+    }
+
+    /// Those of [`signals`](Self::signals) that [were heard](SignalReport::was_heard).
+    pub fn heard_signals(&self) -> impl Iterator<Item = &SignalReport> {
+        self.signals.iter().filter(|it| it.was_heard())
+    }
+
+    /// The signal of this number.
+    pub fn signal(&self, number: usize) -> Option<&SignalReport> {
+        self.signals.iter().rfind(|it| it.signal == number)
+    }
+
+    fn unwritten_signals(&self) -> Option<String> {
+        let unwritten = self.signals.iter().filter(|it| it.frames_unwritten > 0);
+        let names = unwritten.map(|it| format!("signal {} ({})", it.signal, it.description()));
+        let names = names.reduce(|all, next| format!("{all}, {next}"))?;
+        Some(format!(
+            "the output holds one signal at a time, so the frames of {names} went nowhere: give \
+             --frames or --log to keep all, or a signal's flags to receive that one"
+        ))
     }
 
     fn receiver_problem(&self) -> Option<String> {
@@ -92,6 +120,11 @@ impl Report {
         }
         if let Some(detection) = &self.detection {
             keys.insert("detection".into(), detection.to_json());
+        }
+        if !self.signals.is_empty() {
+            let signals = self.heard_signals();
+            let signals = signals.map(|it| it.to_json(self.rate, self.frequency));
+            keys.insert("signals".into(), signals.collect());
         }
         let problem = self.problem();
         keys.insert("report_version".into(), VERSION.into());

@@ -3,10 +3,10 @@
 use std::cmp::Reverse;
 use std::time::Instant;
 
-use fecflow_blocks::Event;
 use fecflow_blocks::runtime::Monitor;
+use fecflow_blocks::{Event, Notice};
 
-use super::Report;
+use super::{Report, SignalReport};
 use crate::detect::Detection;
 use crate::scope::Timeline;
 
@@ -67,26 +67,37 @@ impl Report {
             Event::InputFault(cause) if self.input_fault.is_none() => {
                 self.input_fault = Some(cause.clone());
             }
-            Event::Custom(_) => event
-                .downcast()
-                .into_iter()
-                .for_each(|it| self.note_signal(it)),
+            Event::Frame { info, .. } => self.for_signal(info.signal, |it| it.add_frame(info)),
+            Event::FailedFrame(info) => self.for_signal(info.signal, |it| it.frames_failed += 1),
+            _ if let Some(detection) = event.downcast() => self.note_signal(detection),
             _ => {}
         }
     }
 
-    fn note_signal(&mut self, detection: &Detection) {
-        match self
-            .signals
-            .iter()
-            .position(|it| it.signal == detection.signal)
-        {
-            Some(index) => self.signals[index] = detection.clone(),
-            None if self.signals.len() < MOST_SIGNALS => self.signals.push(detection.clone()),
-            None => {}
+    /// Like [`note`](Self::note), with what only the notice tells: whose frames are missing.
+    pub(crate) fn hear(&mut self, notice: &Notice) {
+        self.note(&notice.event);
+        if let Event::Gap { frames, .. } = notice.event {
+            self.for_signal(notice.signal.unwrap_or(0), |it| it.frames_lost += frames);
         }
+    }
+
+    fn for_signal(&mut self, number: usize, change: impl FnOnce(&mut SignalReport)) {
+        let signal = self.signals.iter_mut().rfind(|it| it.signal == number);
+        signal.map(change).unwrap_or_default()
+    }
+
+    fn note_signal(&mut self, detection: &Detection) {
+        if self.signal(detection.signal).is_none() {
+            let ends = self.signals.iter().map(|it| it.samples().end).zip(0..);
+            if let Some((_, oldest)) = ends.min().filter(|_| self.signals.len() == MOST_SIGNALS) {
+                self.signals.remove(oldest);
+            }
+            self.signals.push(SignalReport::new(detection.clone()));
+        }
+        self.for_signal(detection.signal, |it| it.detection = detection.clone());
         // Of equal ones, `min_by_key` takes the first.
         let farthest = self.signals.iter().min_by_key(|it| Reverse(it.outcome));
-        self.detection = farthest.filter(|it| !it.was_given()).cloned();
+        self.detection = (farthest.filter(|it| !it.was_given())).map(|it| it.detection.clone());
     }
 }

@@ -14,8 +14,8 @@ const LONGEST_FILL: f64 = 1.5;
 #[derive(Clone, Default)]
 pub(super) struct Lanes {
     course: Course,
-    /// The length of the input, as far as it is known.
-    pub(super) samples: u64,
+    /// The sample up to which the receiver has given symbols.
+    samples: u64,
     branch_locked_since: Option<f64>,
     /// The end of the last good frame, and the length of the longest.
     last_good: f64,
@@ -25,9 +25,14 @@ pub(super) struct Lanes {
 }
 
 impl Lanes {
-    /// Keeps only what the source has told.
-    pub(super) fn forget_reception(&mut self) {
-        self.course.keep_only(Lane::Overflow);
+    /// Only what the source has told.
+    pub(super) fn of_source(&self) -> Self {
+        let mut course = self.course.clone();
+        course.keep_only(Lane::Overflow);
+        Self {
+            course,
+            ..Self::default()
+        }
     }
 
     pub(super) fn note(&mut self, notice: &Notice) {
@@ -100,8 +105,14 @@ impl Lanes {
         self.course.cover(Lane::LostFrame, span);
     }
 
-    pub(super) fn show(mut self, rate: f64, view: &mut View) {
-        self.end_branch_lock(self.samples as f64);
+    pub(super) fn show(mut self, samples: u64, rate: f64, view: &mut View) {
+        // A receiver that was retired has no symbols up to the end.
+        self.end_branch_lock(if self.samples > 0 {
+            self.samples
+        } else {
+            samples
+        } as f64);
+        self.samples = samples;
         self.cover_missing(None);
         self.course.show(self.samples as f64, rate, view);
     }

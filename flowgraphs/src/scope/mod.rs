@@ -21,8 +21,10 @@
 //! ```
 
 mod course;
+mod header;
 mod lanes;
 mod level;
+mod receptions;
 mod snapshots;
 mod state;
 mod tap;
@@ -32,6 +34,7 @@ mod timeline;
 mod waterfall;
 
 pub use self::course::{Lane, Reading, Slice};
+pub use self::header::{Header, HeaderReader};
 pub use self::level::Level;
-pub use self::state::{Frame, State};
+pub use self::state::{Frame, LastLock, State};
 pub use self::timeline::{Timeline, View};

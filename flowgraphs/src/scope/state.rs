@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use fecflow_blocks::burst::Verdict;
-use fecflow_blocks::{Complex32, Event, Stage};
+use fecflow_blocks::{Complex32, Event, FrameInfo, Stage};
 
-use super::Level;
+use super::{Header, Level};
 
 /// Enough symbols to show the shape of the noise around each point.
 const SYMBOLS: usize = 1000;
@@ -14,7 +14,8 @@ const FRAMES: usize = 20;
 /// Of each frame: a few lines of text, and all of most packets.
 const KEPT_BYTES: usize = 256;
 
-/// A reception at one moment. The waterfall, the level and the symbols need a
+/// A reception at one moment. The locks, the measurements and the symbols are those of one signal.
+/// The waterfall, the level and the symbols need a
 /// [`waterfall_tap`](super::Timeline::waterfall_tap), and the frames a
 /// [`frame_tap`](super::Timeline::frame_tap).
 #[derive(Clone, Debug, Default)]
@@ -30,10 +31,16 @@ pub struct State {
     pub esn0_db: Option<f32>,
     /// The carrier's frequency in cycles per sample, while in lock.
     pub carrier: Option<f64>,
+    /// The latest that was measured in lock, which stays between bursts.
+    pub last_lock: Option<LastLock>,
+    /// The number of the signal, where a search gives several.
+    pub signal: Option<usize>,
     /// The burst monitor's latest verdict.
     pub burst: Option<Verdict>,
-    /// The latest 1000 symbols, ±1 when clean.
+    /// The latest 1000 symbols, ±1 when clean. Once there has been a lock, they are those in lock.
     pub symbols: VecDeque<Complex32>,
+    /// Whether they are.
+    pub has_locked_symbols: bool,
     /// How many samples have come.
     pub samples: u64,
     /// The latest 300 rows of the waterfall, oldest first. Each holds the power in each of its
@@ -47,8 +54,20 @@ pub struct State {
     pub band: [f64; 2],
     /// The input's level, once there is a row.
     pub level: Option<Level>,
-    /// The latest 20 frames, oldest first.
+    /// 20 recent frames, in the order in which they came. A fast signal's do not crowd out a slow one's.
     pub frames: VecDeque<Frame>,
+}
+
+/// A signal as it was last heard.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct LastLock {
+    /// The sample up to which it was measured.
+    pub sample: u64,
+    /// Es/N0 in dB.
+    pub esn0_db: f32,
+    /// The carrier's frequency in cycles per sample.
+    pub carrier: f64,
 }
 
 /// A frame that passed its check.
@@ -63,6 +82,10 @@ pub struct Frame {
     pub bytes: usize,
     /// The first 256 bytes of its payload.
     pub start: Vec<u8>,
+    /// Its signal, carrier and Es/N0.
+    pub info: FrameInfo,
+    /// Who sent it, if a [`Detection`](crate::detect::Detection) has told its framing.
+    pub header: Option<Header>,
 }
 
 pub(super) fn keep_latest<T: Clone>(kept: &mut VecDeque<T>, new: &[T], most: usize) {
@@ -72,24 +95,54 @@ pub(super) fn keep_latest<T: Clone>(kept: &mut VecDeque<T>, new: &[T], most: usi
 }
 
 impl State {
-    pub(super) fn add_frame(&mut self, frame: &fecflow_blocks::Frame) {
+    pub(super) fn add_frame(&mut self, frame: &fecflow_blocks::Frame, header: Option<Header>) {
         let frame = Frame {
             number: self.frames.back().map_or(1, |last| last.number + 1),
             sample: frame.info.span.start,
             bytes: frame.len(),
             start: frame.iter().take(KEPT_BYTES).copied().collect(),
+            info: frame.info.clone(),
+            header,
         };
-        keep_latest(&mut self.frames, &[frame], FRAMES);
+        self.frames.push_back(frame);
+        if self.frames.len() > FRAMES {
+            let signals = Vec::from_iter(self.frames.iter().map(|it| it.info.signal));
+            let count = |index: &usize| signals.iter().filter(|it| **it == signals[*index]).count();
+            // Of equal ones, `max_by_key` takes the last, which here is the oldest.
+            let crowded = (0..signals.len()).rev().max_by_key(count);
+            self.frames.remove(crowded.unwrap_or(0));
+        }
     }
 
-    pub(super) fn note(&mut self, event: &Event) {
+    /// This state, with the samples, the waterfall and the frames of `input`.
+    pub(super) fn within(&self, input: &Self) -> Self {
+        Self {
+            samples: input.samples,
+            rows: input.rows.clone(),
+            row_count: input.row_count,
+            row_seconds: input.row_seconds,
+            band: input.band,
+            level: input.level,
+            frames: input.frames.clone(),
+            ..self.clone()
+        }
+    }
+
+    pub(super) fn note(&mut self, event: &Event, keeps_symbols: bool) {
         match *event {
             Event::Estimate {
+                sample,
                 locked,
                 esn0_db,
                 carrier,
                 ..
             } => {
+                let lock = locked.then_some(LastLock {
+                    sample,
+                    esn0_db,
+                    carrier,
+                });
+                self.last_lock = lock.or(self.last_lock);
                 (self.esn0_db, self.carrier) = locked.then_some((esn0_db, carrier)).unzip();
                 self.has_carrier_lock = locked;
             }
@@ -103,8 +156,13 @@ impl State {
             }
             Event::Frame { .. } => self.has_frame_lock = true,
             Event::Burst { verdict, .. } => self.burst = Some(verdict),
-            Event::Symbols(ref symbols) if self.row_seconds > 0.0 => {
-                keep_latest(&mut self.symbols, &symbols.points, SYMBOLS)
+            Event::Symbols(ref symbols) if keeps_symbols => {
+                if symbols.locked && !std::mem::replace(&mut self.has_locked_symbols, true) {
+                    self.symbols.clear();
+                }
+                if symbols.locked == self.has_locked_symbols {
+                    keep_latest(&mut self.symbols, &symbols.points, SYMBOLS);
+                }
             }
             _ => {}
         }
@@ -120,7 +178,7 @@ mod tests {
     fn frames_are_in_lock_until_a_stage_before_them_is_lost() {
         let mut now = State::default();
         let mut after = |event| {
-            now.note(&event);
+            now.note(&event, false);
             [now.has_carrier_lock, now.has_code_lock, now.has_frame_lock]
         };
         assert_eq!(after(Event::Lock(Stage::Carrier)), [true, false, false]);

@@ -46,8 +46,8 @@ impl<F: FnMut(&mut [Complex32], u64) + Send + 'static> Sink for ExcerptTap<F> {
                 self.finish()?;
             }
         }
-        let lanes = &mut self.timeline.0.lock().lanes;
-        lanes.samples = lanes.samples.max(self.samples);
+        let state = &mut self.timeline.0.lock().state;
+        state.samples = state.samples.max(self.samples);
         Ok(())
     }
 

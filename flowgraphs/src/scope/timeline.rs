@@ -7,11 +7,10 @@ use fecflow_blocks::framing::FrameSink;
 use fecflow_blocks::{Complex32, Event, Notice, Sink};
 use parking_lot::Mutex;
 
-use super::lanes::Lanes;
+use super::receptions::Receptions;
 use super::snapshots::{Snapshots, Spectrum};
 use super::tap::ExcerptTap;
-use super::{Slice, State};
-use crate::detect::Detection;
+use super::{LastLock, Slice, State};
 use crate::{Report, Waveform};
 
 /// All that the notices of a reception have told, in bounded memory. Its clones share one state.
@@ -21,8 +20,9 @@ pub struct Timeline(pub(super) Arc<Mutex<Heard>>);
 #[derive(Default)]
 pub(super) struct Heard {
     report: Report,
+    /// Of the input as a whole: its samples, its waterfall and its frames.
     pub(super) state: State,
-    pub(super) lanes: Lanes,
+    receptions: Receptions,
     snapshots: Option<Snapshots>,
 }
 
@@ -34,6 +34,8 @@ pub(super) struct Heard {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct View {
+    /// The number of the signal whose locks and symbols it shows, where a search gives several.
+    pub signal: Option<usize>,
     /// The length of the input.
     pub seconds: f64,
     /// The length of each slice; the last may reach past the end.
@@ -57,20 +59,29 @@ impl Timeline {
     /// Enters a notice.
     pub fn note(&self, notice: &Notice) {
         let heard = &mut *self.0.lock();
-        if notice.event.downcast::<Detection>().is_some() && heard.report.signals.is_empty() {
-            // So far it has heard the search's candidates. The receiver now goes over the same samples.
-            heard.lanes.forget_reception();
-            heard
-                .snapshots
-                .iter_mut()
-                .for_each(Snapshots::forget_symbols);
+        let main = heard.receptions.main();
+        heard.report.hear(notice);
+        (heard.receptions).note(notice, heard.state.row_seconds > 0.0);
+        if let Some(snapshots) = heard.snapshots.as_mut()
+            && heard.receptions.main() != main
+        {
+            snapshots.forget_symbols();
         }
-        heard.report.note(&notice.event);
-        heard.state.note(&notice.event);
-        heard.lanes.note(notice);
-        if let (Event::Symbols(symbols), Some(snapshots)) = (&notice.event, &mut heard.snapshots) {
-            snapshots.add_symbols(notice.place, symbols);
+        if let Event::Symbols(symbols) = &notice.event {
+            let end = notice.place + symbols.samples as u64;
+            heard.state.samples = heard.state.samples.max(end);
+            if let Some(snapshots) = &mut heard.snapshots
+                && notice.signal == heard.receptions.main()
+            {
+                snapshots.add_symbols(notice.place, symbols);
+            }
         }
+    }
+
+    /// Gives the [`Report`] the input's samples per second, and the radio frequency at its 0 Hz.
+    pub fn describe_input(&self, rate: Option<f64>, frequency: Option<f64>) {
+        let report = &mut self.0.lock().report;
+        (report.rate, report.frequency) = (rate, frequency);
     }
 
     /// A sink for the receiver's input, which gives a [`View`] its spectra and its constellation.
@@ -93,7 +104,14 @@ impl Timeline {
     pub fn frame_tap(&self) -> FrameSink {
         let timeline = self.clone();
         FrameSink::new(move |frame| {
-            timeline.0.lock().state.add_frame(frame);
+            let heard = &mut *timeline.0.lock();
+            let (number, headers) = (frame.info.signal, &mut heard.receptions);
+            let kind = heard
+                .report
+                .signal(number)
+                .map(|it| it.link.profile.framing.kind);
+            let header = kind.and_then(|kind| headers.header_reader(number).read(kind, frame));
+            heard.state.add_frame(frame, header);
             Ok(())
         })
     }
@@ -103,22 +121,44 @@ impl Timeline {
         self.0.lock().report.clone()
     }
 
-    /// The latest of everything. The receiver never waits for a display.
+    /// The latest of everything, with the locks of the signal that is in lock or was so last. The
+    /// receiver never waits for a display.
     pub fn state(&self) -> State {
         let heard = self.0.lock();
-        State {
-            samples: heard.lanes.samples,
-            ..heard.state.clone()
-        }
+        heard.receptions.latest().state.within(&heard.state)
     }
 
-    /// The whole reception.
+    /// The same with the locks of one signal, if that has had a receiver lately.
+    pub fn state_of(&self, signal: usize) -> Option<State> {
+        let heard = self.0.lock();
+        Some(heard.receptions.get(signal)?.state.within(&heard.state))
+    }
+
+    /// Whether that signal is in lock, and how it was last heard.
+    pub fn lock_of(&self, signal: usize) -> Option<(bool, LastLock)> {
+        let heard = self.0.lock();
+        let state = &heard.receptions.get(signal)?.state;
+        Some((state.has_carrier_lock, state.last_lock?))
+    }
+
+    /// The whole reception. Of several signals, it shows the first that gave a frame.
     pub fn view(&self, waveform: &Waveform) -> View {
         let (heard, mut view) = (self.0.lock(), View::default());
-        heard.lanes.clone().show(waveform.rate, &mut view);
+        let lanes = heard.receptions.of_main().lanes.clone();
+        lanes.show(heard.state.samples, waveform.rate, &mut view);
+        view.signal = heard.receptions.main();
         if let Some(snapshots) = &heard.snapshots {
             snapshots.clone().show(waveform, &mut view);
         }
         view
+    }
+
+    /// The slices of one signal, if that has had a receiver lately, with no spectra and no symbols.
+    pub fn view_of(&self, signal: usize, waveform: &Waveform) -> Option<View> {
+        let (heard, mut view) = (self.0.lock(), View::default());
+        let lanes = heard.receptions.get(signal)?.lanes.clone();
+        lanes.show(heard.state.samples, waveform.rate, &mut view);
+        view.signal = Some(signal);
+        Some(view)
     }
 }

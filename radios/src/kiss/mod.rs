@@ -9,4 +9,5 @@ mod opening;
 mod protocol;
 mod server;
 
+pub use protocol::file_record;
 pub use server::KissServer;

@@ -1,6 +1,6 @@
 //! KISS frames: a type byte and data between two FEND bytes, with FEND and FESC escaped inside.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use fecflow_blocks::mac::{ChannelAccess, TransmitQueue};
 
@@ -16,6 +16,8 @@ const PERSISTENCE: u8 = 2;
 const SLOT_TIME: u8 = 3;
 const TX_TAIL: u8 = 4;
 const FULL_DUPLEX: u8 = 5;
+/// Only files have this one.
+const TIME_STAMP: u8 = 9;
 
 const TIME_UNIT: Duration = Duration::from_millis(10);
 /// The type byte, the longest packet, and one byte that shows a packet to be longer.
@@ -23,8 +25,28 @@ const MOST_KEPT_BYTES: usize = 1 + TransmitQueue::MAX_PACKET_BYTES + 1;
 
 /// A received packet as a KISS data frame.
 pub(super) fn data_frame(packet: &[u8]) -> Vec<u8> {
-    let mut frame = vec![FEND, DATA];
-    for byte in packet {
+    frame(DATA, packet)
+}
+
+/// A packet as a KISS file holds it. Its time goes before it, in a frame of type 9 with the Unix
+/// milliseconds as a big-endian `u64`.
+///
+/// Source: `python/pdu_to_kiss.py` in <https://github.com/daniestevez/gr-satellites>.
+///
+/// ```
+/// let time = std::time::UNIX_EPOCH + std::time::Duration::from_millis(0x01c0);
+/// let record = fecflow_radios::kiss::file_record(b"a", Some(time));
+/// assert_eq!(record, b"\xc0\x09\0\0\0\0\0\0\x01\xdb\xdc\xc0\xc0\0a\xc0");
+/// ```
+pub fn file_record(packet: &[u8], time: Option<SystemTime>) -> Vec<u8> {
+    let since = time.and_then(|it| it.duration_since(SystemTime::UNIX_EPOCH).ok());
+    let stamp = since.map(|it| frame(TIME_STAMP, &(it.as_millis() as u64).to_be_bytes()));
+    [stamp.unwrap_or_default(), data_frame(packet)].concat()
+}
+
+fn frame(kind: u8, data: &[u8]) -> Vec<u8> {
+    let mut frame = vec![FEND, kind];
+    for byte in data {
         match *byte {
             FEND => frame.extend([FESC, TFEND]),
             FESC => frame.extend([FESC, TFESC]),
