@@ -36,6 +36,7 @@ mod rtl_tcp;
 mod satellites;
 mod shards;
 mod soft;
+mod station;
 mod support;
 mod sync;
 #[cfg(target_os = "linux")]

@@ -52,6 +52,22 @@ fn the_link_is_found_on_a_radio_too() {
 }
 
 #[test]
+fn a_log_takes_a_radios_whole_band() {
+    let (folder, signal) = transmission();
+    let log = folder
+        .run(&format!("rx {} --log -", radio(vec![signal])))
+        .stdout;
+    let line: serde_json::Value =
+        serde_json::from_slice(log.split(|it| *it == b'\n').next().unwrap()).unwrap();
+    // The radio is then tuned 10 kHz up, and the signal lies beyond 75 ppm.
+    let frequency = line["frequency_hz"].as_f64().unwrap();
+    assert!(
+        (frequency - 434_947_500.0).abs() < 5.0 && line["time"].is_string(),
+        "{line}"
+    );
+}
+
+#[test]
 fn what_came_before_a_loss_is_decoded_and_recorded_in_the_radios_own_type() {
     let (folder, signal) = transmission();
     for (format, datatype, bytes) in [("", "cu8", 2), ("--format cs16", "ci16_le", 4)] {
@@ -85,8 +101,10 @@ fn a_recorded_band_is_smaller_and_decodes_with_no_flags() {
         assert_eq!(samples, (signal.len() / 2).div_ceil(decimation));
         assert!(folder.ok("rx kept").stdout == folder.read("sent"));
     }
-    let file = format!("rx air.cu8 --profile threshold {SPEED} --record kept");
-    folder.ok(&format!("{file} {CARRIER} --frequency 435M --record-band"));
+    let name = "SDRSharp_435000000Hz.cu8";
+    folder.write(name, folder.read("air.cu8"));
+    let file = format!("rx {name} --profile threshold {SPEED} --record kept");
+    folder.ok(&format!("{file} {CARRIER} --record-band"));
     assert_eq!(
         folder.json("kept.sigmf-meta")["captures"][0]["core:frequency"],
         434_937_500.0

@@ -3,6 +3,7 @@
 
 mod args;
 mod commands;
+mod frames;
 mod interrupt;
 mod outcome;
 mod plot;

@@ -23,6 +23,13 @@ pub(crate) enum Failure {
 }
 
 impl Failure {
+    pub(crate) fn reason(&self) -> String {
+        match self {
+            Self::Error(error) => error.to_string(),
+            Self::Usage(why) | Self::Incomplete(why) => why.clone(),
+        }
+    }
+
     /// With these sentences after the reason for an incomplete run.
     pub(crate) fn advising(self, advice: impl IntoIterator<Item = String>) -> Self {
         match self {

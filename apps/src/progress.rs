@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use fecflow_blocks::runtime::Monitor;
 use fecflow_blocks::{Count, Event};
-use fecflow_flowgraphs::Recorder;
+use fecflow_flowgraphs::{Recorder, SignalReport};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::args::Timing;
@@ -65,8 +65,8 @@ pub(crate) struct Progress {
 }
 
 impl Progress {
-    /// On a stream, it also tells what a search has found as soon as that is known.
-    pub(crate) fn start(monitor: &Monitor, recorder: &Recorder, mut goal: Goal) -> Self {
+    /// On a stream, it also tells of each signal that a search finds, at its first frame.
+    pub(crate) fn start(monitor: &Monitor, recorder: &Recorder, goal: Goal) -> Self {
         let bar = bar(goal.total);
         let shown = bar.clone();
         monitor.on_event(move |event| {
@@ -80,18 +80,24 @@ impl Progress {
         let (done, finished) = channel();
         let recorder = recorder.clone();
         let thread = std::thread::spawn(move || {
-            let (mut logged, mut has_found) = (Instant::now(), false);
+            let (mut logged, mut first_untold) = (Instant::now(), 0);
             while finished.recv_timeout(REFRESH) == Err(RecvTimeoutError::Timeout) {
                 let report = recorder.report();
-                if let Some(detection) = report.detection.as_ref().filter(|_| !has_found) {
-                    has_found = true;
-                    goal.timing = goal.timing.map(|timing| timing.after(detection));
-                    if goal.total.is_none() {
-                        bar.suspend(|| summary::found(detection));
+                let is_found = |it: &&SignalReport| it.frames > 0 && it.signal >= first_untold;
+                if goal.total.is_none() {
+                    for signal in Vec::from_iter(report.signals.iter().filter(is_found)) {
+                        first_untold = signal.signal + 1;
+                        if signal.signal > 0 || !signal.was_given() {
+                            bar.suspend(|| summary::found(signal));
+                        }
                     }
                 }
-                let (counters, state) = (report.counters, recorder.timeline().state());
-                let line = status::line(&state, goal.timing.as_ref(), &counters);
+                let (counters, state) = (&report.counters, recorder.timeline().state());
+                let shown = state.signal.and_then(|number| report.signal(number));
+                let timing = goal
+                    .timing
+                    .map(|timing| shown.map_or(timing, |it| timing.after(it)));
+                let line = status::line(&state, timing.as_ref(), counters);
                 let is_logged = bar.is_hidden() && goal.total.is_none() && !line.is_empty();
                 if is_logged && logged.elapsed() >= LOG_INTERVAL {
                     logged = Instant::now();

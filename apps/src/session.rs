@@ -135,7 +135,7 @@ impl Session {
 }
 
 /// Says so, if a stop came before the end of an input that has one.
-fn interruption(monitor: &Monitor, report: &Report, goal: &Goal) -> Option<String> {
+pub(crate) fn interruption(monitor: &Monitor, report: &Report, goal: &Goal) -> Option<String> {
     let read = report.counters.total(goal.counter);
     match goal.total {
         _ if !monitor.has_cut_a_source() => None,
@@ -171,7 +171,7 @@ pub(crate) fn write_empty_result() -> Outcome {
     Ok(())
 }
 
-fn write_text(file: &mut RawSink<u8>, text: &str) -> Outcome {
+pub(crate) fn write_text(file: &mut RawSink<u8>, text: &str) -> Outcome {
     Ok(unless_closed(
         file.write(text.as_bytes()).and_then(|()| file.finish()),
     )?)

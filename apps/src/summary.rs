@@ -3,13 +3,14 @@
 use std::fmt::Display;
 
 use fecflow_blocks::{Count, Measurement};
-use fecflow_flowgraphs::Report;
 use fecflow_flowgraphs::detect::Detection;
+use fecflow_flowgraphs::{Report, SignalReport};
 
 use crate::args::Timing;
 use crate::outcome::{one_line, tell};
 
 const MOST_RANGES_SHOWN: usize = 20;
+const MOST_SIGNALS_SHOWN: usize = 40;
 
 pub(crate) fn row(label: &str, text: impl Display) {
     tell(format!("{label:<16}{}", one_line(text)));
@@ -68,6 +69,53 @@ pub(crate) fn found(detection: &Detection) {
     if detection.outcome == fecflow_flowgraphs::detect::Outcome::Frames {
         row("found", detection.link.flags());
     }
+}
+
+/// Two rows for each signal, if there were several.
+pub(crate) fn signals(report: &Report) {
+    let count = report.heard_signals().count();
+    for signal in report
+        .heard_signals()
+        .take(MOST_SIGNALS_SHOWN)
+        .filter(|_| count > 1)
+    {
+        row(
+            &format!("signal {}", signal.signal),
+            figures(signal, report),
+        );
+        row("", signal.description());
+    }
+    if count > MOST_SIGNALS_SHOWN {
+        row("signals", format!("{count} in all, which --report lists"));
+    }
+}
+
+/// A signal's frames, level, frequency and time, in one line.
+pub(crate) fn figures(signal: &SignalReport, report: &Report) -> String {
+    let frames = match signal.frames {
+        0 if signal.outcome == fecflow_flowgraphs::detect::Outcome::Frames => "passed over".into(),
+        0 => "no frame".into(),
+        count => quantity(count, "frame(s)"),
+    };
+    let missing = match (signal.frames_lost, signal.frames_failed) {
+        (0, 0) => None,
+        (0, failed) => Some(format!("{failed} failed")),
+        (lost, _) => Some(format!("{lost} lost")),
+    };
+    let level = signal.mean_esn0_db().map(|db| format!("Es/N0 {db:.1} dB"));
+    let carrier = signal
+        .latest_carrier()
+        .map(|cycles| match (report.rate, report.frequency) {
+            (Some(rate), Some(centre)) => format!("{:.6} MHz", (centre + cycles * rate) / 1e6),
+            (Some(rate), None) => format!("carrier {:+.0} Hz", (cycles * rate).round() + 0.0),
+            (None, _) => format!("carrier {cycles:+.4} of the rate"),
+        });
+    let [start, end] = [signal.samples().start, signal.samples().end].map(|it| it as f64);
+    let time = report
+        .rate
+        .map(|rate| format!("{:.1} to {:.1} s", start / rate, end / rate));
+    let parts = [Some(frames), missing, level, carrier, time];
+    Vec::from_iter(parts.into_iter().flatten()).join(", ")
 }
 
 /// A row for each thing that the run's blocks counted or measured.

@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use fecflow_blocks::Error;
 use fecflow_blocks::framing::{CcsdsMarker, RsBasis};
 use fecflow_blocks::io::SignalInfo;
 use fecflow_blocks::modem::Modulation;
+use fecflow_blocks::{Error, Kernel, Output};
 use fecflow_flowgraphs::Profile;
-use fecflow_flowgraphs::detect::{Hints, Search, SearchBuilder};
+use fecflow_flowgraphs::detect::{Detection, Hints, Search, SearchBuilder};
 use fecflow_flowgraphs::profile::{Code, Framing, Modem};
 
 use super::number;
@@ -31,6 +31,20 @@ impl Choice {
     pub(crate) fn is_open(&self) -> bool {
         self.given.is_none()
     }
+
+    fn added_to(&self, mut hints: Hints) -> Hints {
+        if let Some((profile, name)) = self.given.clone() {
+            (hints.profile, hints.profile_name) = (Some(profile), name);
+        }
+        hints
+    }
+}
+
+/// A search tells of a link that it was given before it has any sample.
+fn first_link(mut search: impl Kernel<Out = u8>) -> Option<Detection> {
+    let mut output = Output::default();
+    search.flush(&mut output);
+    (output.events.iter()).find_map(|(_, event)| event.downcast().cloned())
 }
 
 #[derive(Args, Clone, Default)]
@@ -129,13 +143,29 @@ impl ProfileArgs {
     }
 
     /// The search for what `choice` and `hints` leave open, if they leave anything.
-    pub(crate) fn search(&self, choice: &Choice, mut hints: Hints) -> Option<SearchBuilder> {
-        if let Some((profile, name)) = choice.given.clone() {
-            (hints.profile, hints.profile_name) = (Some(profile), name);
-        }
+    pub(crate) fn search(&self, choice: &Choice, hints: Hints) -> Option<SearchBuilder> {
+        let is_needed = choice.added_to(hints.clone()).leave_anything_open();
+        is_needed.then(|| self.search_of(choice, hints))
+    }
+
+    /// The same, even if they leave nothing open.
+    pub(crate) fn search_of(&self, choice: &Choice, hints: Hints) -> SearchBuilder {
         let flags = self.clone();
-        let is_needed = hints.leave_anything_open();
-        is_needed.then(|| Search::builder(hints).amend(move |profile| flags.apply(profile)))
+        Search::builder(choice.added_to(hints)).amend(move |profile| flags.apply(profile))
+    }
+
+    /// The link of a receiver that needs no search, as a search would describe it.
+    pub(crate) fn given_link(&self, choice: &Choice, hints: Hints) -> Option<Detection> {
+        first_link(self.search_of(choice, hints).build().ok()?)
+    }
+
+    /// Likewise for soft symbols.
+    pub(crate) fn given_link_of_symbols(&self, choice: &Choice) -> Option<Detection> {
+        first_link(
+            self.search_of(choice, Hints::default())
+                .build_for_symbols()
+                .ok()?,
+        )
     }
 
     /// Whether any flag rules links out of a search.

@@ -20,7 +20,10 @@ const PREFERRED_RATE: f64 = 2.4e6;
 const PREFERRED_SPS: f64 = 2.5;
 /// How far from its frequency a signal is sought: a cheap crystal's error, and the Doppler shift
 /// of a low orbit.
-const SEARCH_PPM: f64 = 75.0;
+pub(crate) const SEARCH_PPM: f64 = 75.0;
+/// Where the whole band is searched, the radio is tuned this share of the rate beside the frequency.
+/// The mixer then wraps only the edge of the band around, where a radio's filter falls off anyway.
+const WHOLE_BAND_OFFSET: f64 = 0.04;
 /// A frequency below this, in Hz, was probably meant in MHz: hardly any radio tunes there.
 const DOUBTFUL_FREQUENCY: f64 = 10e3;
 
@@ -31,7 +34,7 @@ pub(crate) struct RadioArgs {
     /// rate that suits it, unless --rate or --sps gives one
     #[arg(long, value_name = "ARGS", requires = "frequency")]
     pub(crate) device: Option<String>,
-    /// The signal's radio frequency, such as 433.65M
+    /// The signal's radio frequency, such as 433.65M; in a recording, rx takes the one signal near it
     #[arg(long, visible_alias = "freq", value_name = "HZ", value_parser = number::positive)]
     pub(crate) frequency: Option<f64>,
     /// The radio's gain: in all, such as 30, or by stage, such as LNA=24,VGA=20
@@ -81,6 +84,7 @@ pub(crate) struct Request<'a> {
     pub(crate) device: &'a str,
     pub(crate) tuning: Tuning,
     timing: Timing,
+    is_whole_band: bool,
 }
 
 /// A radio that is receiving.
@@ -142,6 +146,7 @@ impl RadioArgs {
             device,
             tuning,
             timing,
+            is_whole_band: false,
         }))
     }
 
@@ -163,6 +168,17 @@ impl RadioArgs {
 }
 
 impl Request<'_> {
+    /// Has all of the radio's band searched, unless flags narrow it or one signal takes much of it.
+    pub(crate) fn take_whole_band(&mut self) {
+        let (waveform, offset) = (&self.timing.waveform, WHOLE_BAND_OFFSET * self.tuning.rate);
+        let width = self.tuning.bandwidth.filter(|_| !self.timing.assumed);
+        self.is_whole_band = waveform.search.or(waveform.carrier).is_none()
+            && width.is_none_or(|width| width / 2.0 < offset);
+        if self.is_whole_band {
+            self.tuning.offset.get_or_insert(offset);
+        }
+    }
+
     pub(crate) fn open_source(&self) -> Outcome<ReceivingRadio> {
         Ok(self.reception(RadioSource::open(self.device, &self.tuning)?))
     }
@@ -175,7 +191,7 @@ impl Request<'_> {
     pub(super) fn reception(&self, radio: RadioSource) -> ReceivingRadio {
         let mut timing = self.granted(radio.info());
         let waveform = &mut timing.waveform;
-        if waveform.search.or(waveform.carrier).is_none() {
+        if waveform.search.or(waveform.carrier).is_none() && !self.is_whole_band {
             waveform.search = Some(self.tuning.frequency * SEARCH_PPM * 1e-6);
         }
         let info = radio.info().clone();

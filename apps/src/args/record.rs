@@ -1,6 +1,7 @@
 //! Keeping the samples of a reception.
 
 use std::path::PathBuf;
+use std::time::SystemTime;
 
 use clap::Args;
 use clap::builder::{PathBufValueParser, TypedValueParser};
@@ -42,12 +43,18 @@ pub(crate) struct Recorded<'a> {
     pub(crate) frequency: Option<f64>,
     /// The type that they came in.
     pub(crate) format: Option<SampleFormat>,
+    pub(crate) times: &'a [(u64, SystemTime)],
 }
 
 impl RecordArgs {
     /// With a radio, `--format` does not describe the input, and so is the recording's.
     pub(crate) fn take_format(&mut self, signal: &mut SignalArgs) {
         self.stored_as = signal.format.take_if(|_| self.record.is_some());
+    }
+
+    /// Whether the band to keep is that which is searched.
+    pub(crate) fn wants_searched_band(&self) -> bool {
+        self.record_band == Some(None)
     }
 
     pub(crate) fn files(&self) -> Vec<PathBuf> {
@@ -72,6 +79,7 @@ impl RecordArgs {
         };
         let mut info = samples.timing.describe_known();
         info.frequency = samples.frequency;
+        info.times = samples.times.to_vec();
         info.profile = samples.profile.and_then(profile_note);
         let Some(width) = self.record_band else {
             let format = self.stored_as.or(samples.format);
@@ -84,6 +92,7 @@ impl RecordArgs {
         info.rate = info.rate.map(|rate| rate / decimation);
         info.samples_per_symbol = info.samples_per_symbol.map(|sps| sps / decimation);
         info.frequency = info.frequency.map(|frequency| frequency + centre);
+        (info.times.iter_mut()).for_each(|(sample, _)| *sample /= decimation as u64);
         info.real = false;
         // A narrow band holds less noise, which 8 bits would no longer resolve.
         let format =

@@ -27,6 +27,10 @@ pub(crate) struct WebArgs {
 pub(crate) struct Page(Arc<OnceLock<(Subject, Recorder)>>);
 
 impl WebArgs {
+    pub(crate) fn is_on(&self) -> bool {
+        self.web.is_some()
+    }
+
     /// `None` without `--web`. Call it before opening the input, since a pipe may keep that waiting.
     pub(crate) fn open(&self) -> Outcome<Option<Page>> {
         let Some(place) = &self.web else {
@@ -65,8 +69,18 @@ fn respond(shown: Option<&(Subject, Recorder)>, path: &str, query: &str) -> Opti
         ("/page.js", _) => ("text/javascript", include_str!("page.js").into()),
         ("/state", None) => ("application/json", r#"{"waiting":true}"#.into()),
         ("/state", Some((subject, recorder))) => {
-            let known_rows = query.strip_prefix("rows=").and_then(|n| n.parse().ok());
-            let state = state::json(subject, recorder, known_rows.unwrap_or(0));
+            let number = |key: &str| {
+                query
+                    .split('&')
+                    .find_map(|it| it.strip_prefix(key)?.parse().ok())
+            };
+            let (known_rows, signal) = (number("rows=").unwrap_or(0), number("signal="));
+            let state = state::json(
+                subject,
+                recorder,
+                known_rows,
+                signal.map(|it: u64| it as usize),
+            );
             ("application/json", state.to_string())
         }
         _ => return None,

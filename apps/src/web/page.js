@@ -19,6 +19,10 @@ const CLIPPING_HOLD_MS = 2000;
 const SYMBOL_REACH = 200;
 // From weak to strong. The brightness rises evenly, so that it reads without colour too.
 const PALETTE = [[6, 9, 22], [22, 38, 96], [24, 108, 160], [52, 190, 160], [236, 226, 84], [255, 255, 255]];
+// Okabe and Ito's, as far as they show on a dark ground. A signal's number goes with its colour.
+const SIGNAL_COLOURS = ["#56b4e9", "#ff8a4c", "#2fd19b", "#e59bc4", "#f0e442", "#c9d2de"];
+// A signal's mark is at least this many pixels wide.
+const LEAST_MARK = 8;
 const COUNTS = {
   frames_ok: "Frames received",
   frames_failed: "Frames failed",
@@ -40,6 +44,8 @@ let rows = [];
 let trend = [];
 let overloadedUntil = 0;
 let shownFrames = null;
+// The number of the signal that the reader has chosen, if any.
+let chosen = null;
 
 function make(tag, text) {
   return Object.assign(document.createElement(tag), { textContent: text });
@@ -62,6 +68,34 @@ function frequency(value) {
 function time(seconds) {
   if (!state.in_hertz) return `${Math.round(seconds).toLocaleString("en")} symbols`;
   return `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+}
+
+// The time of day in UTC where that is known, and else the time into the input.
+function moment(utc, seconds, digits) {
+  return utc === null ? time(seconds) : `${utc.slice(11, digits ? 20 + digits : 19)} UTC`;
+}
+
+function offset(carrier) {
+  const value = Number(carrier.toFixed(state.in_hertz ? 0 : 3));
+  return (value > 0 ? "+" : "") + frequency(value);
+}
+
+// On the air where that is known.
+function tuned(carrier) {
+  if (carrier === null) return "";
+  return state.frequency !== null && state.in_hertz ? `${fixed((state.frequency + carrier) / 1e6, 6)} MHz` : offset(carrier);
+}
+
+const decibels = db => (db === null ? "" : `${fixed(db, 1)} dB`);
+const signalColour = number => SIGNAL_COLOURS[number % SIGNAL_COLOURS.length];
+
+// A row of a table, which starts with the number of its signal.
+function signalRow(tag, number, texts) {
+  const [row, first, badge] = [make("tr", ""), make("td", ""), make(tag, number)];
+  badge.style.background = signalColour(number);
+  first.append(badge);
+  row.append(first, ...texts.map(text => make("td", text)));
+  return row;
 }
 
 // A cleared canvas, to be drawn on in CSS pixels.
@@ -92,11 +126,15 @@ function ticks(low, high, most) {
 }
 
 function showFigures() {
-  const speed = state.in_hertz
-    ? [scaled(state.baud, "baud"), scaled(state.rate, "S/s")]
-    : [`${fixed(state.rate, 2)} samples per symbol`];
-  const tuned = state.frequency === null ? [] : [scaled(state.frequency, "Hz")];
-  show("subject", [state.input, ...tuned, `profile ${state.profile}`, ...speed].join("  ·  "));
+  const hasSeveral = state.signals.length > 1;
+  const baud = state.in_hertz ? scaled(state.baud, "baud") : `${fixed(state.rate, 2)} samples per symbol`;
+  const link = hasSeveral ? [`${state.signals.length} signals`] : [`profile ${state.profile}`, state.baud && baud];
+  const input = [state.input, state.frequency && scaled(state.frequency, "Hz")];
+  show("subject", [...input, ...link, state.in_hertz && scaled(state.rate, "S/s")].filter(Boolean).join("  ·  "));
+  show("shown-signal", hasSeveral && state.signal !== null ? `signal ${state.signal}` : "");
+  const isPast = state.heard !== null && !state.locks.carrier;
+  show("heard", isPast ? `last heard ${time(Math.max(0, state.seconds - state.heard))} ago` : "");
+  document.querySelectorAll(".measured").forEach(tile => tile.classList.toggle("past", isPast));
   show("connection", `live, ${time(state.seconds)}`);
   for (const [stage, lock] of Object.entries(state.locks)) {
     const item = element(`lock-${stage}`);
@@ -107,8 +145,8 @@ function showFigures() {
 
   const known = trend.filter(db => db !== null);
   const [least, most] = [Math.min(...known), Math.max(...known)];
-  show("esn0", state.esn0_db === null ? "–" : `${fixed(state.esn0_db, 1)} dB`);
-  show("esn0-note", known.length ? `${fixed(least, 1)} to ${fixed(most, 1)} dB in the last minute` : "no signal");
+  show("esn0", decibels(state.esn0_db) || "–");
+  show("esn0-note", known.length ? `${fixed(least, 1)} to ${fixed(most, 1)} dB in the last minute` : "no signal in the last minute");
   const [pen, width, height] = surface("trend");
   pen.fillStyle = colour("signal");
   trend.forEach((db, n) => {
@@ -116,10 +154,9 @@ function showFigures() {
     pen.fillRect(width * (1 - (trend.length - n) / TREND_POINTS), height - bar, width / TREND_POINTS + 0.5, bar);
   });
 
-  const carrier = state.carrier === null ? null : Number(state.carrier.toFixed(state.in_hertz ? 0 : 3));
-  show("carrier", carrier === null ? "–" : (carrier > 0 ? "+" : "") + frequency(carrier));
-  const onAir = carrier !== null && state.frequency !== null && state.in_hertz;
-  show("carrier-note", onAir ? `${fixed((state.frequency + carrier) / 1e6, 6)} MHz` : "from 0 Hz in the samples");
+  show("carrier", state.carrier === null ? "–" : offset(state.carrier));
+  const onAir = state.carrier !== null && state.frequency !== null && state.in_hertz;
+  show("carrier-note", onAir ? tuned(state.carrier) : "from 0 Hz in the samples");
 }
 
 function showLevel() {
@@ -145,7 +182,32 @@ function showBand() {
   const high = Math.max(low + LEAST_CONTRAST_DB, ...heard.map(row => Math.max(...row)));
   drawSpectrum(mean, low, high);
   drawWaterfall(low, high);
+  drawMarks();
   show("band-note", `the last ${time(ROWS * state.row_seconds)}, newest at the top`);
+}
+
+// Where each signal that the waterfall still holds lies across `width`, and from top to bottom in rows.
+function marks(width) {
+  const [first, last] = state.band;
+  const age = seconds => Math.max(0, (state.seconds - seconds) / state.row_seconds);
+  const placed = state.signals.filter(signal => signal.carrier !== null).map(signal => {
+    const middle = (width * (signal.carrier - first)) / (last - first);
+    const half = Math.max(LEAST_MARK, (1.5 * width * signal.baud) / (last - first)) / 2;
+    const top = signal.locked ? 0 : age(signal.end);
+    return { number: signal.number, left: middle - half, right: middle + half, top, bottom: age(signal.start) };
+  });
+  return placed.filter(mark => mark.top < ROWS);
+}
+
+function drawMarks() {
+  const [pen, width, height] = surface("marks");
+  pen.font = "bold 12px system-ui, sans-serif";
+  for (const { number, left, right, top, bottom } of marks(width)) {
+    const [from, to] = [top, bottom].map(row => (height * row) / ROWS);
+    pen.fillStyle = pen.strokeStyle = signalColour(number);
+    pen.strokeRect(left, from, right - left, Math.max(2, to - from));
+    pen.fillText(number, right + 20 < width ? right + 3 : left - 17, Math.min(height - 2, from + 12));
+  }
 }
 
 function drawSpectrum(spectrum, low, high) {
@@ -163,11 +225,11 @@ function drawSpectrum(spectrum, low, high) {
     stroke(pen, "line", [[x(hz), 0], [x(hz), height + 3]]);
     pen.fillText(frequency(hz), x(hz), whole - 5);
   }
-  if (state.carrier !== null) {
-    pen.fillStyle = `${colour("good")}26`;
-    const left = x(state.carrier - state.baud / 2);
-    pen.fillRect(left, 0, x(state.carrier + state.baud / 2) - left, height);
-    stroke(pen, "good", [[x(state.carrier), 0], [x(state.carrier), height]]);
+  for (const { number, left, right } of marks(width)) {
+    pen.fillStyle = `${signalColour(number)}30`;
+    pen.fillRect(left, 0, right - left, height);
+    pen.fillStyle = signalColour(number);
+    pen.fillText(number, (left + right) / 2, 11);
   }
   stroke(pen, "signal", spectrum.map((db, column) => [(width * column) / (spectrum.length - 1), y(db)]));
 }
@@ -197,7 +259,7 @@ function showConstellation() {
   }
   pen.fillText("I", size - 8, size / 2 - 5);
   pen.fillText("Q", size / 2 + 5, 12);
-  pen.fillStyle = colour(state.locks.carrier ? "signal" : "faint");
+  pen.fillStyle = colour(state.has_locked_symbols ? "signal" : "faint");
   pen.globalAlpha = 0.6;
   state.symbols.forEach(([i, q]) => pen.fillRect(at(i) - 1, at(-q) - 1, 2, 2));
 }
@@ -210,19 +272,50 @@ function showLists() {
   if (element("warnings").textContent !== warnings.join("")) {
     element("warnings").replaceChildren(...warnings.map(text => make("li", text)));
   }
+}
 
+// The rows stay while their cells change, so that a click or a selection is not lost.
+function showSignals() {
+  const body = element("signals");
+  element("heard-signals").hidden = state.signals.length === 0;
+  if (String([...body.rows].map(row => row.cells[0].textContent)) !== String(state.signals.map(it => it.number))) {
+    body.replaceChildren(...state.signals.map(({ number }) => {
+      const row = signalRow("button", number, Array(5).fill(""));
+      row.onclick = () => (chosen = chosen === number ? null : number);
+      return row;
+    }));
+  }
+  state.signals.forEach((signal, index) => {
+    const row = body.rows[index];
+    const heard = signal.locked ? "now" : moment(signal.time, signal.end, 0);
+    [heard, tuned(signal.carrier), decibels(signal.esn0_db), String(signal.frames), signal.link].forEach((text, n) => {
+      if (row.cells[n + 1].textContent !== text) row.cells[n + 1].textContent = text;
+    });
+    row.classList.toggle("locked", signal.locked);
+    row.querySelector("button").setAttribute("aria-pressed", signal.number === chosen && signal.has_receiver);
+  });
+}
+
+function sender({ source, destination, spacecraft, virtual_channel }) {
+  if (source !== null) return `${source} → ${destination}`;
+  return spacecraft === null ? "" : `spacecraft ${spacecraft}, channel ${virtual_channel}`;
+}
+
+function showFrames() {
   const asHex = element("as-hex").checked;
-  const key = JSON.stringify([asHex, state.frames.at(-1)]);
+  const last = state.frames.at(-1);
+  const key = String([asHex, last?.number, last?.seconds]);
   if (key === shownFrames) return;
   shownFrames = key;
   element("no-frames").hidden = state.frames.length > 0;
-  element("frames").replaceChildren(...state.frames.map(frame => {
-    const isCut = frame.hex.split(" ").length < frame.bytes;
-    const payload = (asHex ? frame.hex : frame.text) + (isCut ? " …" : "");
-    const row = document.createElement("tr");
-    row.append(...[frame.number, time(frame.seconds), frame.bytes, payload].map(text => make("td", text)));
+  const latestFirst = [...state.frames].sort((a, b) => b.seconds - a.seconds);
+  element("frames").replaceChildren(...latestFirst.map(frame => {
+    const payload = asHex ? frame.hex : frame.text;
+    const figures = [moment(frame.time, frame.seconds, 3), tuned(frame.carrier), decibels(frame.esn0_db)];
+    const row = signalRow("b", frame.signal, [...figures, sender(frame.header), frame.bytes, payload]);
+    row.cells[1].title = frame.time ?? "";
     return row;
-  }).reverse());
+  }));
 }
 
 function remember(next) {
@@ -230,7 +323,8 @@ function remember(next) {
     [rows, trend] = [[], []];
   }
   rows = [...rows, ...next.rows].slice(-ROWS);
-  trend = [...trend, next.esn0_db].slice(-TREND_POINTS);
+  if (next.signal !== state?.signal) trend = [];
+  trend = [...trend, next.locks.carrier ? next.esn0_db : null].slice(-TREND_POINTS);
   const growth = key => (next.counts[key] ?? 0) - (state?.counts[key] ?? 0);
   if (growth("overloaded_samples") > CLIPPED_SHARE * Math.max(0, growth("samples_read"))) {
     overloadedUntil = performance.now() + CLIPPING_HOLD_MS;
@@ -240,7 +334,7 @@ function remember(next) {
 
 // The next request waits for this one, so a slow browser only sees fewer updates.
 async function poll() {
-  const answer = fetch(`state?rows=${state?.row_count ?? 0}`).then(response => response.json());
+  const answer = fetch(`state?rows=${state?.row_count ?? 0}&signal=${chosen}`).then(response => response.json());
   const next = await answer.catch(() => null);
   setTimeout(poll, next === null ? RETRY_MS : POLL_MS);
   document.body.className = next === null ? "gone" : "live";
@@ -252,6 +346,8 @@ async function poll() {
   showBand();
   showConstellation();
   showLists();
+  showSignals();
+  showFrames();
 }
 
 poll();

@@ -1,13 +1,22 @@
 //! What the page asks for five times a second.
 
+use std::cmp::Reverse;
+
 use fecflow_blocks::Count;
-use fecflow_flowgraphs::Recorder;
-use fecflow_flowgraphs::scope::Frame;
+use fecflow_blocks::io::format_utc;
+use fecflow_flowgraphs::scope::{Frame, Header, Timeline};
+use fecflow_flowgraphs::{Recorder, Report};
 use serde_json::{Map, Value, json};
 
 use crate::args::Timing;
+use crate::frames::{Origin, rounded, sender};
 use crate::plot::label;
 use crate::summary::profile_name;
+
+/// The page lists the signals that were heard last.
+const MOST_SIGNALS: usize = 32;
+/// Of a payload that is no text, it shows one line, unless the reader asks for hexadecimal.
+const BINARY_BYTES: usize = 20;
 
 /// What is being received.
 pub(crate) struct Subject {
@@ -15,16 +24,24 @@ pub(crate) struct Subject {
     pub(crate) input: String,
     pub(crate) profile: String,
     pub(crate) timing: Timing,
-    /// The radio frequency at 0 Hz.
-    pub(crate) frequency: Option<f64>,
+    pub(crate) origin: Origin,
     /// Whether a search may replace the profile and the timing.
     pub(crate) is_searched: bool,
 }
 
-/// The page's whole state, but for the first `known_rows` rows of the waterfall.
-pub(super) fn json(subject: &Subject, recorder: &Recorder, known_rows: u64) -> Value {
-    let (report, state) = (recorder.report(), recorder.timeline().state());
-    let (profile, timing) = match &report.detection {
+/// The page's whole state, but for the first `known_rows` rows of the waterfall. The locks and
+/// the symbols are those of the `chosen` signal, or else of one that is being heard.
+pub(super) fn json(
+    subject: &Subject,
+    recorder: &Recorder,
+    known_rows: u64,
+    chosen: Option<usize>,
+) -> Value {
+    let (report, timeline) = (recorder.report(), recorder.timeline());
+    let state = chosen.and_then(|it| timeline.state_of(it));
+    let state = state.unwrap_or_else(|| timeline.state());
+    let shown = state.signal.and_then(|it| report.signal(it));
+    let (profile, timing) = match shown {
         Some(found) => (
             profile_name(found, &subject.profile),
             subject.timing.after(found),
@@ -44,18 +61,22 @@ pub(super) fn json(subject: &Subject, recorder: &Recorder, known_rows: u64) -> V
     json!({
         "input": label(&subject.input, 80),
         "profile": label(&profile, 40),
-        "frequency": subject.frequency,
+        "frequency": subject.origin.centre,
         "in_hertz": subject.timing.in_hertz,
         "rate": waveform.rate,
-        "baud": waveform.baud,
+        "baud": (!timing.assumed).then_some(waveform.baud),
         "seconds": state.samples as f64 / rate,
         "band": state.band,
         "row_seconds": state.row_seconds,
         "row_count": state.row_count,
         "rows": rows,
         "symbols": symbols.collect::<Vec<_>>(),
-        "esn0_db": state.esn0_db,
-        "carrier": state.carrier.map(|cycles| cycles * waveform.rate),
+        "signal": state.signal,
+        "signals": signals(&report, timeline, &subject.origin, rate),
+        "esn0_db": state.last_lock.map(|it| it.esn0_db),
+        "carrier": state.last_lock.map(|it| it.carrier * rate),
+        "heard": state.last_lock.map(|it| it.sample as f64 / rate),
+        "has_locked_symbols": state.has_locked_symbols,
         "level": state.level.map(|level| json!({
             "rms_db": level.rms_db,
             "peak_db": level.peak_db,
@@ -66,20 +87,79 @@ pub(super) fn json(subject: &Subject, recorder: &Recorder, known_rows: u64) -> V
             "code": has_synchronizer.then_some(state.has_code_lock),
             "frames": state.has_frame_lock,
         },
-        "frames": state.frames.iter().map(|it| frame(it, rate)).collect::<Vec<_>>(),
+        "frames": state.frames.iter().map(|it| frame(it, &subject.origin, rate)).collect::<Vec<_>>(),
         "counts": counts.collect::<Map<_, _>>(),
         "warnings": report.warnings,
     })
 }
 
-fn frame(frame: &Frame, rate: f64) -> Value {
-    let text = label(&String::from_utf8_lossy(&frame.start), usize::MAX);
-    let hex: Vec<_> = frame.start.iter().map(|b| format!("{b:02x}")).collect();
+/// Frequencies are in the units of `rate`, that of the waterfall.
+fn signals(report: &Report, timeline: &Timeline, origin: &Origin, rate: f64) -> Vec<Value> {
+    let all = report
+        .signals
+        .iter()
+        .map(|it| (it, timeline.lock_of(it.signal)));
+    let heard = all
+        .filter(|(it, lock)| it.was_heard() || lock.is_some())
+        .map(|(it, lock)| {
+            let end = it
+                .samples()
+                .end
+                .max(lock.map_or(0, |(_, last)| last.sample));
+            (it, lock, end)
+        });
+    let mut heard = Vec::from_iter(heard);
+    heard.sort_by_key(|(.., end)| Reverse(*end));
+    heard.truncate(MOST_SIGNALS);
+    heard.sort_by_key(|(it, ..)| it.signal);
+    let describe = heard.into_iter().map(|(signal, lock, end)| {
+        let last = lock.map(|(_, last)| last);
+        let start = Some(signal.samples().start).filter(|_| signal.was_heard());
+        json!({
+            "number": signal.signal,
+            "link": label(&signal.description(), 200),
+            "has_receiver": lock.is_some(),
+            "locked": lock.is_some_and(|(is_locked, _)| is_locked),
+            "carrier": (last.map(|it| it.carrier).or(signal.latest_carrier())).map(|it| it * rate),
+            "baud": signal.symbol_rate().map(|it| it * rate),
+            "esn0_db": rounded(last.map(|it| it.esn0_db.into()).or(signal.mean_esn0_db()), 1),
+            "frames": signal.frames,
+            "start": start.unwrap_or(end) as f64 / rate,
+            "end": end as f64 / rate,
+            "time": origin.clock.time_of(end).and_then(format_utc),
+        })
+    });
+    describe.collect()
+}
+
+fn frame(frame: &Frame, origin: &Origin, rate: f64) -> Value {
+    let body = match frame.header {
+        Some(Header::Stations { bytes, .. }) => frame.start.get(bytes..).unwrap_or_default(),
+        _ => &frame.start,
+    };
+    let text = label(&String::from_utf8_lossy(body), usize::MAX);
+    // Telemetry would show as stray glyphs.
+    let unreadable = text.matches(char::REPLACEMENT_CHARACTER).count();
+    let is_text = 8 * unreadable <= text.chars().count();
+    let hex = |bytes: &[u8]| Vec::from_iter(bytes.iter().map(|b| format!("{b:02x}"))).join(" ");
+    let (is_cut, rest) = (frame.start.len() < frame.bytes, |is_cut| {
+        if is_cut { " …" } else { "" }
+    });
+    let text = match body.split_at_checked(BINARY_BYTES) {
+        _ if is_text => text.replace(char::REPLACEMENT_CHARACTER, "·") + rest(is_cut),
+        Some((start, more)) => hex(start) + rest(!more.is_empty()),
+        None => hex(body),
+    };
     json!({
         "number": frame.number,
+        "signal": frame.info.signal,
+        "time": origin.clock.time_of(frame.sample).and_then(format_utc),
         "seconds": frame.sample as f64 / rate,
+        "carrier": frame.info.carrier.map(|cycles| cycles * rate),
+        "esn0_db": rounded(frame.info.esn0_db.map(f64::from), 1),
+        "header": sender(frame.header.clone()),
         "bytes": frame.bytes,
-        "text": text.replace(char::REPLACEMENT_CHARACTER, "·"),
-        "hex": hex.join(" "),
+        "text": text,
+        "hex": hex(&frame.start) + rest(is_cut),
     })
 }

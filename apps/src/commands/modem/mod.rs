@@ -15,8 +15,10 @@ use fecflow_flowgraphs::modem::{Medium, PacketModem};
 use fecflow_flowgraphs::{Profile, Receiver};
 
 use crate::args::{
-    Duplex, Kiss, PayloadArgs, Place, ProfileArgs, RadioArgs, SignalArgs, TxRadioArgs, profile_note,
+    Duplex, Kiss, PayloadArgs, Place, ProfileArgs, RadioArgs, SignalArgs, Timing, TxRadioArgs,
+    profile_note,
 };
+use crate::frames::{LogArgs, Origin};
 use crate::outcome::{Failure, Outcome, tell, usage};
 use crate::progress::Goal;
 use crate::session::Session;
@@ -65,6 +67,8 @@ pub(crate) struct Modem {
     #[command(flatten)]
     payload: PayloadArgs,
     #[command(flatten)]
+    log: LogArgs,
+    #[command(flatten)]
     profile: ProfileArgs,
     #[command(flatten)]
     signal: SignalArgs,
@@ -92,23 +96,38 @@ impl Modem {
         let timing = ends.rx_timing;
         let modem = PacketModem::new(&profile, &ends.tx_timing.waveform, &queue, ends.medium)?;
         let receiver = Receiver::new(&profile, &timing.waveform)?;
+        let choice = self.profile.choose(Some(DEFAULT_PROFILE))?;
+        let link = (self.profile).given_link(
+            &choice,
+            self.signal.hints(
+                &ends.rx.info,
+                &Timing {
+                    assumed: false,
+                    ..timing
+                },
+            ),
+        );
+        let origin = Origin::of_modem(&ends.rx, &timing, self.radio.frequency, link);
         let subject = Subject {
             input: self.radio.device.as_deref().unwrap_or("a stream").into(),
             profile: name.clone(),
             timing,
-            frequency: self.radio.frequency,
+            origin: origin.clone(),
             is_searched: false,
         };
 
         summary::row("profile", name);
         summary::waveform(&timing);
         let (mut taps, mut sinks) = (Vec::new(), self.payload.sinks(&profile)?);
+        sinks.extend(self.log.sink()?);
+        origin.watch(session.recorder(), &mut taps);
+        origin.introduce(&mut sinks)?;
         if let Some(page) = page {
             page.show(subject, session.recorder(), &mut taps, &mut sinks);
         }
         let modem = modem.receive_rate(timing.waveform.rate).taps(taps);
         let is_live = ends.rx.is_live;
-        let has_outputs = self.payload.has_outputs();
+        let has_outputs = self.payload.has_outputs() || self.log.log.is_some();
         let kiss = Kiss::serve(&self.kiss, Some(queue.clone()))?;
         sinks.push(kiss.into_sink(is_live, has_outputs));
         let output = BurstWatch::new(ends.tx, session.monitor(), has_outputs || !is_live);
@@ -129,6 +148,7 @@ impl Modem {
         let mut inputs = self.profile.files();
         inputs.extend(self.rx.iter().flat_map(Place::signal_files));
         let mut outputs = self.payload.files();
+        outputs.extend(self.log.log.clone());
         outputs.extend(self.tx.iter().flat_map(Place::signal_files));
         let session = Session::new(&inputs, &outputs, self.report.as_deref())?;
         // The KISS server is an output too.

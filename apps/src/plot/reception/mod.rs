@@ -3,11 +3,13 @@
 mod course;
 mod panel;
 mod signal;
+mod signals;
 
 use std::path::PathBuf;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use fecflow_blocks::{Complex32, Count, Measurement};
+use fecflow_flowgraphs::detect::Detection;
 use fecflow_flowgraphs::scope::{Timeline, View};
 use fecflow_flowgraphs::{Profile, Report};
 use plotters::prelude::*;
@@ -72,11 +74,25 @@ impl Plot {
         }))
     }
 
+    /// The picture of what a search has found.
+    fn after(&self, detection: &Detection) -> Self {
+        let [signal, profile] = &self.subject;
+        Self {
+            path: self.path.clone(),
+            timing: self.timing.after(detection),
+            subject: [signal.clone(), profile_name(detection, profile)],
+            design_esn0_db: detection.link.profile.design_esn0_db,
+        }
+    }
+
     pub(crate) fn svg(&mut self, timeline: &Timeline, report: &Report) -> Outcome<String> {
-        if let Some(detection) = &report.detection {
-            self.timing = self.timing.after(detection);
-            self.design_esn0_db = detection.link.profile.design_esn0_db;
-            self.subject[1] = profile_name(detection, &self.subject[1]);
+        let sections = signals::Section::all(self, timeline, report);
+        let main = timeline.view(&self.timing.waveform).signal;
+        let main = main
+            .filter(|_| !sections.is_empty())
+            .and_then(|it| report.signal(it));
+        if let Some(detection) = main.map(|it| &it.detection).or(report.detection.as_ref()) {
+            *self = self.after(detection);
         }
         let view = timeline.view(&self.timing.waveform);
         let problem = report.problem();
@@ -85,7 +101,11 @@ impl Plot {
         let below = 16 + HEADLINE_HEIGHT * headline.len() as i32;
         let head = below as u32 + 30;
         let course = course::Course::new(self, &view, report);
-        svg((WIDTH, head + SIGNAL_HEIGHT + course.height()), |area| {
+        let lower_height = match sections.is_empty() {
+            true => course.height(),
+            false => sections.iter().map(signals::Section::height).sum(),
+        };
+        svg((WIDTH, head + SIGNAL_HEIGHT + lower_height), |area| {
             area.draw(&Rectangle::new(
                 [(MARGIN, 14), (MARGIN + 5, below + 16)],
                 colour.filled(),
@@ -93,17 +113,28 @@ impl Plot {
             for (row, line) in (0..).zip(&headline) {
                 area.draw_text(line, &font(17), (MARGIN + 16, 16 + HEADLINE_HEIGHT * row))?;
             }
-            let details = self.details(&view);
+            let details = self.details(&view, !sections.is_empty());
             area.draw_text(&details, &font(13).color(&GREY), (MARGIN + 16, below + 2))?;
             let (upper, lower) = area.margin(head, 0, 0, 0).split_vertically(SIGNAL_HEIGHT);
             signal::draw(&upper, &view, &self.timing, report)?;
-            course.draw(&lower)
+            if sections.is_empty() {
+                return course.draw(&lower);
+            }
+            let drawn = sections.iter().try_fold(lower, |rest, section| {
+                let (own, rest) = rest.split_vertically(section.height());
+                section.draw(&own, report).map(|()| rest)
+            });
+            drawn.map(drop)
         })
     }
 
-    fn details(&self, view: &View) -> String {
+    fn details(&self, view: &View, has_several: bool) -> String {
         let waveform = &self.timing.waveform;
         let [signal, profile] = &self.subject;
+        let shown = view.signal.filter(|_| has_several);
+        let shown = shown.map_or_else(String::new, |it| {
+            format!("lock and symbols of signal {it}: ")
+        });
         let timing = if self.timing.in_hertz {
             let (rate, baud) = (scaled(waveform.rate), (waveform.baud * 1e3).round() / 1e3);
             format!("{rate}S/s, {baud} baud")
@@ -112,7 +143,7 @@ impl Plot {
             format!("{ratio} samples per symbol")
         };
         format!(
-            "{}  ·  profile {}  ·  {timing}{}  ·  {:.0} {} samples",
+            "{}  ·  {shown}profile {}  ·  {timing}{}  ·  {:.0} {} samples",
             label(signal, 44),
             label(profile, 24),
             if self.timing.assumed {
@@ -131,6 +162,9 @@ fn success(report: &Report) -> String {
         1 => "1 frame".into(),
         count => format!("{count} frames"),
     };
+    if let signals @ 2.. = report.signals.iter().filter(|it| it.frames > 0).count() {
+        return format!("{frames} received from {signals} signals");
+    }
     let level = report.counters.measured(Measurement::Esn0Db);
     let level = level.map_or_else(String::new, |db| format!(" at Es/N0 {db:.1} dB"));
     // Only numbered frames show what is missing.

@@ -3,12 +3,13 @@
 use std::ops::Range;
 
 use fecflow_blocks::Count;
-use fecflow_flowgraphs::Report;
 use fecflow_flowgraphs::scope::View;
+use fecflow_flowgraphs::{Report, SignalReport};
 use plotters::prelude::*;
+use plotters::style::text_anchor::HPos;
 
-use super::panel::{Panel, excuse, frequency_unit, legend};
-use super::{MARGIN, WIDTH};
+use super::panel::{Panel, anchored, excuse, frequency_unit, legend};
+use super::{MARGIN, WIDTH, signals};
 use crate::args::Timing;
 use crate::plot::{Area, BLUE, Drawn, GREY, ORANGE, SKY, font};
 
@@ -23,7 +24,7 @@ const DEEPEST_DB: f64 = -90.0;
 
 pub(super) fn draw(area: &Area, view: &View, timing: &Timing, report: &Report) -> Drawn {
     let (left, right) = area.split_horizontally(WIDTH - CONSTELLATION_WIDTH);
-    spectra(&left, view, timing)?;
+    spectra(&left, view, timing, report)?;
     constellation(&right, view, report)
 }
 
@@ -36,29 +37,30 @@ fn traces(view: &View) -> Vec<(&[f32], RGBColor, &'static str)> {
     all.into_iter().filter(|(db, ..)| !db.is_empty()).collect()
 }
 
-fn spectra(area: &Area, view: &View, timing: &Timing) -> Drawn {
+fn spectra(area: &Area, view: &View, timing: &Timing, report: &Report) -> Drawn {
     let (charts, notes) = area.split_vertically(area.dim_in_pixel().1 - NOTE_HEIGHT);
     let (edge, baud) = (timing.waveform.rate / 2.0, timing.waveform.baud);
     let band = if timing.waveform.real { 0.0 } else { -edge }..edge;
+    let signals = signals::listed(report);
     match view
         .carrier
-        .filter(|_| band.end - band.start > WIDEST_BAUDS * baud)
+        .filter(|_| signals.is_empty() && band.end - band.start > WIDEST_BAUDS * baud)
     {
         Some(carrier) => {
             let (whole, close) = charts.split_horizontally(370);
             let reach = WIDEST_BAUDS / 4.0 * baud;
             let near = (carrier - reach).max(band.start)..(carrier + reach).min(band.end);
-            spectrum(&whole, "Spectrum, dB", 70, band, view, timing)?;
-            spectrum(&close, "Close-up", 40, near, view, timing)?;
+            spectrum(&whole, "Spectrum, dB", 70, band, view, timing, &[])?;
+            spectrum(&close, "Close-up", 40, near, view, timing, &[])?;
         }
-        None => spectrum(&charts, "Spectrum, dB", 70, band, view, timing)?,
+        None => spectrum(&charts, "Spectrum, dB", 70, band, view, timing, &signals)?,
     }
     let keys = traces(view).into_iter().rev();
     let mut keys: Vec<_> = keys
         .map(|(_, colour, name)| (colour.to_rgba(), name))
         .collect();
     keys.extend(
-        view.carrier
+        (view.carrier.filter(|_| signals.is_empty()))
             .map(|_| (SKY.mix(0.3), "one baud, where the symbols are taken")),
     );
     legend(&notes, (70, 10), &keys)
@@ -71,6 +73,7 @@ fn spectrum(
     band: Range<f64>,
     view: &View,
     timing: &Timing,
+    signals: &[&SignalReport],
 ) -> Drawn {
     let (unit, unit_name) = frequency_unit(band.end.max(-band.start), timing.in_hertz);
     let waveform = &timing.waveform;
@@ -83,7 +86,7 @@ fn spectrum(
         .flat_map(|(points, _)| points)
         .fold(-15.0, |low: f64, p| low.min(p.1));
     let floor = (lowest - 2.0).max(DEEPEST_DB);
-    let top = -0.06 * floor;
+    let top = floor * if signals.is_empty() { -0.06 } else { -0.15 };
     let mut chart = Panel {
         title,
         left,
@@ -93,7 +96,35 @@ fn spectrum(
         ticks: (area.dim_in_pixel().0 as usize / 55, 8),
     }
     .draw(area)?;
-    if let Some(carrier) = view.carrier {
+    for signal in signals {
+        let Some(carriers) = signal.carrier_range() else {
+            continue;
+        };
+        let (colour, half) = (
+            signals::colour(signal),
+            signal.symbol_rate().unwrap_or(0.0) / 2.0,
+        );
+        let [low, high] =
+            [carriers[0] - half, carriers[1] + half].map(|it| it * waveform.rate / unit);
+        let corners = [(low, floor), (high, 0.0)];
+        chart.draw_series(
+            [colour.mix(0.2).filled(), colour.mix(0.5).stroke_width(1)]
+                .map(|it| Rectangle::new(corners, it)),
+        )?;
+        let style = anchored(
+            TextStyle {
+                color: colour.to_backend_color(),
+                ..font(13)
+            },
+            HPos::Center,
+        );
+        chart.draw_series([Text::new(
+            signal.signal.to_string(),
+            (low.midpoint(high), top / 2.0),
+            style,
+        )])?;
+    }
+    if let Some(carrier) = view.carrier.filter(|_| signals.is_empty()) {
         let side = |sign: f64| (carrier + sign * waveform.baud / 2.0) / unit;
         let corners = [(side(-1.0), floor), (side(1.0), top)];
         chart.draw_series([Rectangle::new(corners, SKY.mix(0.2).filled())])?;
