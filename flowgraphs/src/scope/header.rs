@@ -105,7 +105,7 @@ fn stations(frame: &[u8], is_ax25: bool) -> Option<Header> {
         let name = String::from_iter(address[..6].iter().map(|byte| char::from(byte >> 1)));
         let name = name.trim_matches([' ', '\0']);
         let is_legible = |c: char| match is_ax25 {
-            true => c.is_ascii_graphic() || c == ' ',
+            true => c.is_ascii_alphanumeric() || " -/_".contains(c),
             false => c.is_ascii_uppercase() || c.is_ascii_digit(),
         };
         let is_shifted = address[..6].iter().all(|byte| byte & 1 == 0);
