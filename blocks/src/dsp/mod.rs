@@ -4,6 +4,7 @@
 //! gives the same bits. The exception is the FFT, whose rounding depends on the processor.
 
 pub(crate) mod blanker;
+pub(crate) mod cholesky;
 pub(crate) mod fft;
 mod history;
 pub(crate) mod line;

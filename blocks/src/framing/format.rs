@@ -15,12 +15,12 @@ pub(super) const REPAIR_FRAME: u8 = 0x21;
 pub(super) const REPAIR_PREFIX_BYTES: usize = 12;
 /// With more, a source block of the longest frames would hold too few of them.
 const MAX_REPAIR_PERCENT: f64 = 1000.0;
-pub(super) const CRC_BYTES: usize = 4;
+pub(crate) const CRC_BYTES: usize = 4;
 const FIELD_BYTES: usize = 16;
 pub(super) const HEADER_BYTES: usize = FIELD_BYTES + CRC_BYTES;
 const END_FLAG: u8 = 0x80;
 
-pub(super) static CRC: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&CRC_32_ISO_HDLC);
+pub(crate) static CRC: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&CRC_32_ISO_HDLC);
 
 /// The options of a [`FrameFormat`].
 #[derive(Clone, Debug)]
@@ -230,7 +230,7 @@ pub(super) fn filler() -> impl Iterator<Item = u8> {
 }
 
 /// What is added to the bytes after a marker.
-pub(super) fn scrambler() -> impl Iterator<Item = u8> {
+pub(crate) fn scrambler() -> impl Iterator<Item = u8> {
     sequence(0x2B_7E15)
 }
 

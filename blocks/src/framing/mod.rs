@@ -6,7 +6,7 @@ mod bit_queue;
 mod ccsds;
 mod cutter;
 mod deframer;
-mod format;
+pub(crate) mod format;
 mod framer;
 mod hdlc;
 mod interleaved_code;

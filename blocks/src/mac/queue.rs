@@ -115,6 +115,15 @@ impl TransmitQueue {
         !state.packets.is_empty()
     }
 
+    /// Waits at most this long for all packets to be taken, and tells whether they have been. A
+    /// sender that orders its packets itself can so hand them over one at a time.
+    pub fn is_empty_within(&self, wait: Duration) -> bool {
+        let waits = |state: &mut QueueState| !state.packets.is_empty();
+        let mut state = self.state();
+        self.changed().wait_while_for(&mut state, waits, wait);
+        state.packets.is_empty()
+    }
+
     /// The oldest packet, if there is one.
     pub fn take(&self) -> Option<Vec<u8>> {
         let mut state = self.state();

@@ -3,6 +3,7 @@
 //! [`Demodulator`] is a whole receiver. Its stages are also blocks of their own, in this order:
 //! [`Blanker`], [`DownConverter`], [`TimingRecovery`], [`Equalizer`] and [`CarrierRecovery`].
 
+pub mod acm;
 pub(crate) mod carrier;
 mod demod;
 mod differential;

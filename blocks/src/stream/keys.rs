@@ -18,6 +18,7 @@ keys! {
         BurstsSent = "bursts_sent": "Times that a modem keyed its transmitter.",
         BurstsUncertain = "bursts_uncertain": "Error bursts between the burst monitor's two thresholds.",
         BurstsUncorrectable = "bursts_uncorrectable": "Error bursts that the burst monitor judged uncorrectable.",
+        BytesAcknowledged = "bytes_acknowledged": "Bytes of the packets that a link's peer has acknowledged.",
         CarrierLocks = "carrier_locks": "Times that the demodulator gained lock on carrier and clock.",
         CarrierOnlySymbols = "carrier_only_symbols": "Symbol periods with a carrier but no symbol clock.",
         ChannelErrors = "channel_errors": "Symbols whose hard decision a simulated channel changed.",
@@ -39,6 +40,7 @@ keys! {
         FramesLost = "frames_lost": "Frames that are known to be missing: by their numbers or, for packets, by a header alone.",
         FramesOk = "frames_ok": "Frames that passed their check.",
         FramesRepaired = "frames_repaired": "Missing frames that were rebuilt from repair frames. They count in `frames_ok` too.",
+        FramesRepeated = "frames_repeated": "Frames in which a link sent data again.",
         FramesRescued = "frames_rescued": "Those of `frames_ok` that passed only after `--rescue` had repaired them.",
         FramesUndecided = "frames_undecided": "CCSDS frames that were withheld, because nothing told which of several layouts they have, or because theirs is not that of the frames given.",
         FramesUnsupported = "frames_unsupported": "Numbered frames of a newer format, or with another Reed–Solomon parity than the profile's.",
@@ -46,6 +48,7 @@ keys! {
         SearchedSymbols = "searched_symbols": "Symbols that the demodulator went over in search of a carrier, each as often as it did. They take most of its time where it has no lock.",
         SignalsPassedOver = "signals_passed_over": "Signals whose frames passed their check, and that were not received as the most signals at once already were.",
         InputFaults = "input_faults": "Places where the input was cut short or damaged, or held more than was read.",
+        IpPacketsDropped = "ip_packets_dropped": "IP packets that `--tun` dropped to keep its queue short, or that the interface refused.",
         ItemsRead = "items_read": "Bytes, bits or soft symbols that were read.",
         ItemsWritten = "items_written": "Bytes, bits or soft symbols that were written.",
         KissClients = "kiss_clients": "KISS connections that were accepted.",
@@ -54,6 +57,7 @@ keys! {
         LockedSymbols = "locked_symbols": "Symbols that the demodulator gave in lock.",
         Markers = "markers": "Starts of frames that the deframer found.",
         Overflows = "overflows": "Times that a radio or a network stream lost items because they were not taken in time.",
+        PacketsGivenUp = "packets_given_up": "Packets that a link's peer had not acknowledged when it restarted. They may have arrived, so they are not sent again.",
         PacketsOversized = "packets_oversized": "Packets that a modem refused for being over 2048 bytes.",
         PacketsSent = "packets_sent": "Packets that a modem sent.",
         PacketsUnsent = "packets_unsent": "Packets that were still in a modem's queue, and one for each burst that was cut.",
@@ -63,6 +67,8 @@ keys! {
         PathDisagreements = "path_disagreements": "Bits on which the three paths of the majority decoder disagreed.",
         PayloadBytes = "payload_bytes": "Payload bytes in numbered frames and packets that passed their check.",
         ReceivedBytes = "received_bytes": "`link` only: bytes that the receiver gave, with any padding.",
+        PeerRestarts = "peer_restarts": "Times that a link's peer began anew.",
+        PollsUnanswered = "polls_unanswered": "Times that a link waited for its peer's answer in vain.",
         RepairFrames = "repair_frames": "Repair frames that passed their check.",
         Samples = "samples": "Samples that the demodulator took.",
         SamplesRead = "samples_read": "Samples that were read from a file, an address or a radio.",
@@ -86,9 +92,13 @@ keys! {
 keys! {
     /// A measured value. A later one replaces an earlier one.
     Measurement {
+        BitsPerSymbol = "bits_per_symbol": "The information bits per symbol at which a link now sends data.",
         CarrierHz = "carrier_hz": "The latest carrier frequency in lock, in Hz; with no known rate, in bauds.",
         ClockPpm = "clock_ppm": "The mean error of the symbol clock in lock, in parts per million.",
         Esn0Db = "esn0_db": "The mean Es/N0 in lock, in dB.",
+        GoodputBps = "goodput_bps": "The payload bits per second that a link has carried of late, in both directions.",
+        PeerEsn0Db = "peer_esn0_db": "The Es/N0 at which a link's peer receives it, in dB.",
+        QueueBytes = "queue_bytes": "The bytes that a link has taken to send, and that are not yet acknowledged.",
         SymbolKurtosis = "symbol_kurtosis": "The soft symbols' mean fourth power over their squared mean square: 1 when clean, 3 for noise.",
     }
 }

@@ -16,14 +16,12 @@
 use fearless_simd::{Level, dispatch};
 
 use super::taps::{MAIN, SPAN, STREAMS, Streams, Taps, UNKNOWNS, turned};
+use crate::dsp::cholesky::Cholesky;
 use crate::dsp::planes::dot;
 use crate::modem::Modulation;
 
 /// Newton's steps. From an echo of 0.8, the taps settle in about five.
 const ITERATIONS: usize = 8;
-
-/// Added to R's diagonal, over the power. Beyond the signal's band there is not even noise.
-const LOADING: f32 = 2e-3;
 
 /// The longest delay of an echo that is sought, in symbols to each side.
 const ECHO_REACH: usize = 5;
@@ -202,40 +200,4 @@ fn with_turned(covariance: &Matrix, weight: f32) -> Matrix {
     (0..UNKNOWNS)
         .map(|row| std::array::from_fn(|column| sum(row, column)))
         .collect()
-}
-
-/// The lower triangle L of a matrix L·Lᵀ.
-struct Cholesky(Matrix);
-
-impl Cholesky {
-    fn new(level: Level, mut matrix: Matrix) -> Option<Self> {
-        let power = (0..UNKNOWNS).map(|k| matrix[k][k]).sum::<f32>() / UNKNOWNS as f32;
-        for index in 0..UNKNOWNS {
-            let (done, rest) = matrix.split_at_mut(index);
-            let row = &mut rest[0];
-            dispatch!(level, simd => for (column, earlier) in done.iter().enumerate() {
-                row[column] = (row[column] - dot(simd, &row[..column], earlier)) / earlier[column];
-            });
-            let left =
-                row[index] + LOADING * power - row[..index].iter().map(|x| x * x).sum::<f32>();
-            row[index] = Some(left.sqrt()).filter(|root| root.is_normal())?;
-        }
-        Some(Self(matrix))
-    }
-
-    fn solve(&self, mut values: [f32; UNKNOWNS]) -> [f32; UNKNOWNS] {
-        for (index, row) in self.0.iter().enumerate() {
-            let known: f32 = row[..index].iter().zip(&values).map(|(a, b)| a * b).sum();
-            values[index] = (values[index] - known) / row[index];
-        }
-        for (index, row) in self.0.iter().enumerate().rev() {
-            let value = values[index] / row[index];
-            values[index] = value;
-            values[..index]
-                .iter_mut()
-                .zip(row)
-                .for_each(|(earlier, factor)| *earlier -= factor * value);
-        }
-        values
-    }
 }

@@ -4,14 +4,13 @@
 //! unwrapped phase of the symbol-rate line, so symbol k lies where t + φ(t) = k.
 
 use std::collections::VecDeque;
-use std::f64::consts::PI;
 
 use fearless_simd::{Level, dispatch};
 
 use super::gauge::Gauge;
 use super::line::{CELL, ClockEstimate, Envelope, MOST_OFFSET, cell_line};
 use crate::dsp::planes::{Planes, Strobes};
-use crate::dsp::polyphase::{GROUP, Group, Interpolator, sinc};
+use crate::dsp::polyphase::{GROUP, Group, Interpolator};
 use crate::dsp::trig::phasor;
 use crate::modem::tracker::{Motion, Observation, PHASE_MODULUS, Pace, Span, Tracker};
 use crate::{Complex32, simd};
@@ -64,8 +63,6 @@ pub(crate) struct SymbolClock {
 impl SymbolClock {
     /// Each estimate looks `lag_cells` ahead, unless the envelope is staggered.
     pub(crate) fn new(envelope: Envelope, rolloff: f64, lag_cells: usize) -> Self {
-        // A Hamming-windowed sinc of 8 taps is good to −50 dB over a band of 0.7 of the rate.
-        let response = |x: f64| sinc(x) * (0.54 + 0.46 * (PI * x / 4.3).cos());
         Self {
             level: simd::level(),
             envelope,
@@ -75,7 +72,7 @@ impl SymbolClock {
                 0
             },
             is_idle: false,
-            interpolator: Interpolator::new(8, 7, response),
+            interpolator: Interpolator::between_samples(),
             tracker: Tracker::new(Pace::Sparse, 0.0, Motion::default()),
             gauge: Gauge::new(rolloff),
             usual_db: 0.0,
