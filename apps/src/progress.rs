@@ -97,7 +97,8 @@ impl Progress {
                 let timing = goal
                     .timing
                     .map(|timing| shown.map_or(timing, |it| timing.after(it)));
-                let line = status::line(&state, timing.as_ref(), counters);
+                let line = status::link(&report)
+                    .unwrap_or_else(|| status::line(&state, timing.as_ref(), counters));
                 let is_logged = bar.is_hidden() && goal.total.is_none() && !line.is_empty();
                 if is_logged && logged.elapsed() >= LOG_INTERVAL {
                     logged = Instant::now();

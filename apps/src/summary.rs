@@ -229,6 +229,23 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
             (Count::PacketsUnsent, "left unsent"),
         ],
     );
+    if let Some(link) = crate::status::link(report) {
+        row("link", link);
+    }
+    listing(
+        report,
+        "peer",
+        &[
+            (Count::PollsUnanswered, "poll(s) unanswered"),
+            (Count::PeerRestarts, "restart(s)"),
+            (Count::PacketsGivenUp, "packet(s) given up"),
+        ],
+    );
+    listing(
+        report,
+        "IP",
+        &[(Count::IpPacketsDropped, "packet(s) dropped")],
+    );
     listing(
         report,
         "KISS",

@@ -135,7 +135,11 @@ pub fn link(
     end_in(graph, bytes_out.id(), sinks)
 }
 
-fn attach<T: Item>(graph: &mut Flowgraph, block: BlockId, sinks: Sinks<T>) -> Result<()> {
+pub(crate) fn attach<T: Item>(
+    graph: &mut Flowgraph,
+    block: BlockId,
+    sinks: Sinks<T>,
+) -> Result<()> {
     for sink in sinks {
         let sink = graph.add(sink.into_block());
         graph.stream_dyn(block, "output", sink, "input")?;
@@ -143,7 +147,7 @@ fn attach<T: Item>(graph: &mut Flowgraph, block: BlockId, sinks: Sinks<T>) -> Re
     Ok(())
 }
 
-fn end_in(mut graph: Flowgraph, block: BlockId, sinks: Sinks<u8>) -> Result<Flowgraph> {
+pub(crate) fn end_in(mut graph: Flowgraph, block: BlockId, sinks: Sinks<u8>) -> Result<Flowgraph> {
     if sinks.is_empty() {
         let nowhere = graph.add(NullSink::<u8>::new());
         graph.stream_dyn(block, "output", nowhere, "input")?;

@@ -4,6 +4,7 @@
 //! blocks to a flowgraph of yours; [`graphs`] has the finished graphs that the `fecflow` command
 //! runs, and [`Recorder`] turns a run into a [`Report`].
 
+pub mod arq;
 pub mod ber;
 pub mod codec;
 pub mod detect;

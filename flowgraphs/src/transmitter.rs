@@ -95,16 +95,21 @@ impl Transmitter {
 }
 
 /// The carriers at which the signal fits the band, in Hz.
-fn carriers(profile: &Profile, waveform: &Waveform) -> RangeInclusive<f64> {
+pub(crate) fn carriers(profile: &Profile, waveform: &Waveform) -> RangeInclusive<f64> {
     let half_width = waveform.baud * profile.modem.bandwidth() / 2.0;
     let highest = waveform.rate / 2.0 - half_width;
     let lowest = if waveform.real { half_width } else { -highest };
     lowest..=highest
 }
 
-fn carrier_in_band(profile: &Profile, waveform: &Waveform) -> Result<f64> {
+/// That of the waveform, or else for a real signal that of the profile.
+pub(crate) fn given_carrier(profile: &Profile, waveform: &Waveform) -> Option<f64> {
+    (waveform.carrier).or(profile.modem.audio_carrier.filter(|_| waveform.real))
+}
+
+pub(crate) fn carrier_in_band(profile: &Profile, waveform: &Waveform) -> Result<f64> {
     let (lowest, highest) = carriers(profile, waveform).into_inner();
-    let carrier = waveform.carrier.unwrap_or((lowest + highest) / 2.0);
+    let carrier = given_carrier(profile, waveform).unwrap_or((lowest + highest) / 2.0);
     // A rate that is too low for any complex signal is the modulator's to explain.
     if (lowest..=highest).contains(&carrier) || (carrier == 0.0 && !waveform.real) {
         Ok(carrier)

@@ -1,7 +1,9 @@
-//! Live sources and sinks: radios, streams between hosts, and KISS.
+//! Live sources and sinks: radios, streams between hosts, KISS, an IP interface and push-to-talk.
 
 pub mod kiss;
 pub mod net;
+pub mod ptt;
+pub mod tun;
 
 mod radio;
 mod worker;

@@ -1,5 +1,7 @@
 //! `modem` and `rx --kiss`, as packet software uses them.
 
+mod acm;
+mod link;
 mod packets;
 #[cfg(feature = "soapy")]
 mod radio;

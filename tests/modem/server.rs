@@ -63,6 +63,19 @@ impl Server {
         self.exits(3)
     }
 
+    /// Sends it a signal, such as `TERM`, and waits for its end.
+    pub(super) fn end_by(mut self, signal: &str) {
+        let script = format!("kill -{signal} {}", self.child.id());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &script])
+                .status()
+                .unwrap()
+                .success()
+        );
+        self.child.wait().unwrap();
+    }
+
     #[track_caller]
     pub(super) fn stop(self) -> String {
         interrupt(&self.child);

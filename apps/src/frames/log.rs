@@ -8,6 +8,7 @@ use clap::Args;
 use fecflow_blocks::framing::FrameSink;
 use fecflow_blocks::io::{RawSink, ends_within_line, format_utc};
 use fecflow_blocks::{Error, Event, Frame, Result, Sink};
+use fecflow_flowgraphs::arq::Callsign;
 use fecflow_flowgraphs::detect::Detection;
 use fecflow_flowgraphs::profile::FramingKind;
 use fecflow_flowgraphs::scope::{Header, HeaderReader};
@@ -113,6 +114,8 @@ struct Context {
     file: RawSink<u8>,
     origin: Origin,
     links: BySignal<Link>,
+    /// A modem's own callsign and its peer's, which sends every packet.
+    stations: Option<(Callsign, Callsign)>,
 }
 
 impl Context {
@@ -120,6 +123,10 @@ impl Context {
         let (origin, info) = (&self.origin, &frame.info);
         let mut link = self.links.of(info);
         let header = (link.as_mut()).and_then(|it| it.headers.read(it.framing, frame));
+        let mut sender = sender(header);
+        if let Some((own, peer)) = &self.stations {
+            (sender.source, sender.destination) = (Some(peer.to_string()), Some(own.to_string()));
+        }
         let mut hex = String::with_capacity(2 * frame.len());
         frame.iter().for_each(|byte| _ = write!(hex, "{byte:02x}"));
         Line {
@@ -129,7 +136,7 @@ impl Context {
             offset_hz: rounded(origin.offset(info.carrier), 2),
             esn0_db: rounded(info.esn0_db.map(f64::from), 2),
             corrected_bits: info.corrected_bits,
-            sender: sender(header),
+            sender,
             file: origin.file.as_deref(),
             signal: info.signal,
             flags: link.map(|it| it.flags.as_str()),
@@ -153,6 +160,7 @@ impl Records {
             file,
             origin: Origin::default(),
             links: BySignal::default(),
+            stations: None,
         }));
         let shared = context.clone();
         let frames = FrameSink::new(move |frame| {
@@ -171,6 +179,8 @@ impl Sink for Records {
         if let Some(origin) = event.downcast::<Origin>() {
             let context = &mut *self.context.lock();
             (context.origin, context.links) = (origin.clone(), BySignal::default());
+        } else if let Some(stations) = event.downcast::<(Callsign, Callsign)>() {
+            self.context.lock().stations = Some(stations.clone());
         } else if let Some(found) = event.downcast::<Detection>() {
             let links = &mut self.context.lock().links;
             let headers = links.take(found.signal).map(|it| it.headers);

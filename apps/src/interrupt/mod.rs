@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use crate::outcome::tell;
 
-pub(crate) use unkeyed::Unkeyed;
+pub(crate) use unkeyed::{Transmitter, Unkeyed};
 
 /// What a shell reports for a process that Ctrl-C killed.
 const INTERRUPTED_STATUS: i32 = 130;

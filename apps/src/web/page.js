@@ -267,7 +267,8 @@ function showConstellation() {
 function showLists() {
   const kept = Object.entries(COUNTS).filter(([key]) => key in state.counts);
   const pair = ([key, name]) => [make("dt", name), make("dd", state.counts[key].toLocaleString("en"))];
-  element("counts").replaceChildren(...kept.flatMap(pair));
+  const link = state.link.flatMap(([name, value]) => [make("dt", name), make("dd", value)]);
+  element("counts").replaceChildren(...link, ...kept.flatMap(pair));
   const warnings = state.warnings.slice(-3);
   if (element("warnings").textContent !== warnings.join("")) {
     element("warnings").replaceChildren(...warnings.map(text => make("li", text)));

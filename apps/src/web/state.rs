@@ -90,6 +90,7 @@ pub(super) fn json(
         "frames": state.frames.iter().map(|it| frame(it, &subject.origin, rate)).collect::<Vec<_>>(),
         "counts": counts.collect::<Map<_, _>>(),
         "warnings": report.warnings,
+        "link": crate::status::link_figures(&report),
     })
 }
 

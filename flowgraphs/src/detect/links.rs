@@ -214,7 +214,9 @@ fn pairings() -> Vec<(&'static str, &'static Profile, Code, bool)> {
     let mut pairings = Vec::new();
     for (name, base) in built_in() {
         let is_ccsds = base.framing.kind == FramingKind::Ccsds;
-        if is_ccsds && name != CCSDS && !base.has_sync_word() {
+        // `ssb` has the code and the framing of `packet`.
+        let is_ssb = base.modem.audio_carrier.is_some();
+        if is_ssb || is_ccsds && name != CCSDS && !base.has_sync_word() {
             continue;
         }
         pairings.push((name, base, base.code.clone(), true));

@@ -16,6 +16,11 @@ const PIECE_SAMPLES: f64 = 4096.0;
 /// At a low rate a piece is shorter, or a receiver would take the wait for the next to be a pause.
 const PIECE_SECONDS: f64 = 0.05;
 
+pub(super) fn piece_symbols(waveform: &Waveform) -> usize {
+    let samples = PIECE_SAMPLES.min(PIECE_SECONDS * waveform.rate);
+    (samples / waveform.samples_per_symbol()).ceil() as usize
+}
+
 pub(super) struct BurstModulator {
     /// Payload to channel bits. Each packet is a whole stream to it, and so stands alone.
     coder: BoxKernel<u8, u8>,
@@ -41,14 +46,12 @@ impl BurstModulator {
         let transmitter = Transmitter::new(&profile, waveform)?;
         let receiver = Receiver::new(&profile, &Waveform::new(waveform.rate, waveform.baud))?;
         let bits_per_symbol = profile.modem.modulation.bits_per_symbol();
-        let piece_samples = PIECE_SAMPLES.min(PIECE_SECONDS * waveform.rate);
-        let piece_symbols = (piece_samples / waveform.samples_per_symbol()).ceil() as usize;
         Ok(Self {
             coder: transmitter.framer.then(transmitter.encoder).boxed(),
             modulator: transmitter.modulator,
             bits_per_symbol,
             baud: waveform.baud,
-            piece_bits: piece_symbols * bits_per_symbol,
+            piece_bits: piece_symbols(waveform) * bits_per_symbol,
             receiver_delay_symbols: receiver.delay_symbols(),
             bits: VecDeque::new(),
         })

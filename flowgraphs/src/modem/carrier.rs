@@ -13,6 +13,7 @@ pub(super) struct ChannelState(Arc<Mutex<State>>);
 struct State {
     has_carrier: bool,
     is_input_paused: bool,
+    has_reception_ended: bool,
     is_keyed: bool,
     last_unkeyed: Option<Instant>,
 }
@@ -22,6 +23,19 @@ impl ChannelState {
     pub(super) fn has_carrier(&self) -> bool {
         let state = self.0.lock();
         state.has_carrier && !state.is_input_paused
+    }
+
+    pub(super) fn set_carrier(&self, has_carrier: bool) {
+        self.0.lock().has_carrier = has_carrier;
+    }
+
+    /// Nothing more will be received, and so nothing acknowledged.
+    pub(super) fn end_reception(&self) {
+        self.0.lock().has_reception_ended = true;
+    }
+
+    pub(super) fn has_reception_ended(&self) -> bool {
+        self.0.lock().has_reception_ended
     }
 
     pub(super) fn set_input_paused(&self, is_paused: bool) {
@@ -63,13 +77,13 @@ impl Kernel for CarrierSense {
             _ => None,
         };
         if let Some(is_locked) = output.events[earlier..].iter().rev().find_map(is_lock) {
-            self.channel.0.lock().has_carrier = is_locked;
+            self.channel.set_carrier(is_locked);
         }
     }
 
     fn flush(&mut self, output: &mut Output<i8>) {
         self.demodulator.flush(output);
-        self.channel.0.lock().has_carrier = false;
+        self.channel.set_carrier(false);
     }
 
     fecflow_blocks::forward!(self.demodulator: delay, ratio, control, count);

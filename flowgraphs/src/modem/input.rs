@@ -32,7 +32,8 @@ pub(super) struct ModemInput<S> {
     queue: TransmitQueue,
     channel: ChannelState,
     flow: Option<Flow>,
-    /// `None` for a radio, whose samples do not come in bursts.
+    /// `None` for a radio, whose samples do not come in bursts, and for a link, whose receiver
+    /// holds nothing back.
     burst_ends: Option<BurstEndDetector>,
 }
 

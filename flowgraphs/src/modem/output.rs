@@ -1,31 +1,28 @@
 //! The samples that a modem sends: bursts when it is its turn, in step with the clock.
 
-use std::hash::{BuildHasher, RandomState};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use fecflow_blocks::mac::{Csma, Refusal, TransmitQueue};
-use fecflow_blocks::{Complex32, Count, Counters, Event, Output, Source};
+use fecflow_blocks::mac::{Refusal, TransmitQueue};
+use fecflow_blocks::runtime::IntoBlock;
+use fecflow_blocks::{Complex32, Count, Counters, Event, Output, Sink, Source};
+use futuresdr::prelude::{Flowgraph, connect};
 
-use super::burst::BurstModulator;
-use super::carrier::ChannelState;
+use super::carrier::{ChannelState, Keying};
 use crate::{Result, Waveform};
 
 /// How far a burst's samples may run ahead of the clock, so that a stall does not tear it.
-const LEAD: Duration = Duration::from_millis(250);
+pub(super) const LEAD: Duration = Duration::from_millis(250);
 /// How often the channel is sensed while a packet waits, and the length of a piece of silence.
-const TICK: Duration = Duration::from_millis(5);
+pub(super) const TICK: Duration = Duration::from_millis(5);
 /// The longest that a read waits.
 const PATIENCE: Duration = Duration::from_millis(50);
-/// In half duplex, a burst takes no further packet after this long, so that others get a turn.
-const LONGEST_BURST: Duration = Duration::from_secs(5);
-/// After a burst in half duplex, another station needs this time and these symbols to notice its
-/// end, start a burst of its own, and be heard.
-const LISTENING_TIME: Duration = Duration::from_millis(100);
-const LISTENING_SYMBOLS: f64 = 512.0;
 /// The silence after a burst on a stream, beyond a receiver's delay. It pushes the burst through
 /// any program on the way that works in blocks.
 const TRAILING_SILENCE: Duration = Duration::from_millis(500);
+/// How much signal the buffer before the sink holds. With a slow sink, more would only add delay.
+const BUFFER_SECONDS: f64 = 0.02;
+const LEAST_BUFFER_BYTES: usize = 32 * 1024;
 
 /// Where a modem's samples go, which decides what it sends between bursts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,46 +37,56 @@ pub enum Medium {
     ContinuousStream,
 }
 
-#[derive(Clone, Copy)]
-enum Phase {
-    Idle,
-    /// In a burst that began then, and can take more packets.
-    Packets(Instant),
-    /// In the filler after the last packet.
-    Tail,
+/// What a modem sends, and when. `on_air` is when the next sample that is made will be sent.
+pub(super) trait Bursts: Send {
+    /// The most symbols that must follow a burst before a receiver has given all of it.
+    fn receiver_delay_symbols(&self) -> usize;
+
+    /// Starts a burst if it is our turn, and tells whether it did.
+    fn start(&mut self, on_air: Instant) -> bool;
+
+    /// Appends the next piece of the burst, and tells whether that was the last.
+    fn make_piece(&mut self, on_air: Instant, piece: &mut Output<Complex32>) -> bool;
+
+    /// Whether there will be no further burst.
+    fn is_finished(&self) -> bool;
+
+    /// Waits until it is worth asking for a burst again.
+    fn wait(&self, longest: Duration);
+
+    /// Gives any news. It is asked before each read.
+    fn report(&mut self, _events: &mut Vec<Event>) {}
+
+    fn count(&self, counters: &mut Counters);
 }
 
 pub(super) struct ModemOutput {
-    modulator: BurstModulator,
+    bursts: Box<dyn Bursts>,
     queue: TransmitQueue,
-    channel: ChannelState,
-    csma: Csma,
+    medium: Medium,
     rate: f64,
-    listening_time: Duration,
+    gain: f32,
     /// The samples of silence that follow a burst, and those still to come.
     trailing_silence: u64,
     silence_left: u64,
-    phase: Phase,
+    has_more_pieces: bool,
     /// A piece of the burst, and how much of it has been given.
     piece: Output<Complex32>,
     given: usize,
     /// When the samples given so far run out, in real time.
     lasts_until: Instant,
-    last_burst_end: Option<Instant>,
-    packets_sent: u64,
     bursts_sent: u64,
     has_warned_of_size: bool,
 }
 
 impl ModemOutput {
     pub(super) fn new(
-        modulator: BurstModulator,
+        bursts: Box<dyn Bursts>,
         waveform: &Waveform,
         queue: &TransmitQueue,
-        channel: &ChannelState,
         medium: Medium,
     ) -> Self {
-        let receiver_delay = modulator.receiver_delay_symbols() as f64 / waveform.baud;
+        let receiver_delay = bursts.receiver_delay_symbols() as f64 / waveform.baud;
         let silence = (TRAILING_SILENCE.as_secs_f64() + receiver_delay) * waveform.rate;
         let (trailing_silence, silence_left) = match medium {
             Medium::Radio => (0, 0),
@@ -87,32 +94,57 @@ impl ModemOutput {
             Medium::ContinuousStream => (u64::MAX, u64::MAX),
         };
         Self {
-            modulator,
+            bursts,
             queue: queue.clone(),
-            channel: channel.clone(),
-            csma: Csma::new(RandomState::new().hash_one(std::process::id())),
+            medium,
             rate: waveform.rate,
-            listening_time: LISTENING_TIME + seconds(LISTENING_SYMBOLS / waveform.baud),
+            gain: 1.0,
             trailing_silence,
             silence_left,
-            phase: Phase::Idle,
+            has_more_pieces: false,
             piece: Output::default(),
             given: 0,
             lasts_until: Instant::now(),
-            last_burst_end: None,
-            packets_sent: 0,
             bursts_sent: 0,
             has_warned_of_size: false,
         }
     }
 
+    /// It never amplifies, since the peaks are at full scale.
+    pub(super) fn attenuate(&mut self, db: f64) {
+        self.gain = 10f64.powf(-db.max(0.0) / 20.0) as f32;
+    }
+
+    /// Adds its block to `graph`, with that of `sink` after it.
+    pub(super) fn add_to(
+        self,
+        mut graph: Flowgraph,
+        sink: impl Sink<Item = Complex32>,
+        channel: &ChannelState,
+    ) -> Result<Flowgraph> {
+        let buffer_bytes = (self.rate * BUFFER_SECONDS) as usize * size_of::<Complex32>();
+        let sink = match self.medium {
+            Medium::Radio => Keying::new(sink, channel).into_block(),
+            Medium::Stream | Medium::ContinuousStream => sink.into_block(),
+        };
+        let bursts = self
+            .into_block()
+            .buffer_bytes(buffer_bytes.max(LEAST_BUFFER_BYTES));
+        connect!(graph, bursts > sink);
+        Ok(graph)
+    }
+
     /// Starts a burst if it is our turn, and else waits a moment or gives some silence.
     fn idle(&mut self, buffer: &mut [Complex32]) -> Option<usize> {
         let now = Instant::now();
-        let has_packet = self.queue.has_packet_within(Duration::ZERO);
-        if has_packet && self.is_our_turn(now) {
-            self.start_burst(now);
-        } else if self.queue.is_finished() {
+        let on_air = match self.silence_left {
+            0 => self.lasts_until.max(now),
+            _ => self.lasts_until,
+        };
+        if self.bursts.start(on_air) {
+            (self.lasts_until, self.has_more_pieces) = (on_air, true);
+            self.bursts_sent += 1;
+        } else if self.bursts.is_finished() {
             return None;
         } else if self.silence_left > 0 && self.lasts_until <= now {
             let piece = (TICK.as_secs_f64() * self.rate).ceil() as u64;
@@ -121,66 +153,25 @@ impl ModemOutput {
             self.silence_left -= count as u64;
             self.advance_clock(count);
             return Some(count);
-        } else if has_packet {
-            sleep(TICK);
         } else {
-            let wait = if self.silence_left > 0 {
+            self.bursts.wait(if self.silence_left > 0 {
                 TICK
             } else {
                 PATIENCE
-            };
-            self.queue.has_packet_within(wait);
+            });
         }
         Some(0)
-    }
-
-    fn is_our_turn(&mut self, now: Instant) -> bool {
-        let is_recent = |end: Instant| now < end + self.listening_time;
-        let is_busy = self.channel.has_carrier()
-            || self.channel.was_keyed_within(self.listening_time)
-            || self.last_burst_end.is_some_and(is_recent);
-        self.csma.may_send(&self.queue.access(), is_busy, now)
-    }
-
-    fn start_burst(&mut self, now: Instant) {
-        if self.silence_left == 0 {
-            self.lasts_until = self.lasts_until.max(now);
-        }
-        self.phase = Phase::Packets(self.lasts_until);
-        self.bursts_sent += 1;
-        self.modulator.add_filler(self.queue.access().key_up_delay);
-        self.add_next_packet();
-    }
-
-    /// Tells whether there was one.
-    fn add_next_packet(&mut self) -> bool {
-        let Some(packet) = self.queue.take() else {
-            return false;
-        };
-        self.modulator.add_packet(&packet);
-        self.packets_sent += 1;
-        true
     }
 
     /// Makes the next piece of the burst. The last one ends in a break.
     fn make_piece(&mut self) {
         self.piece.clear();
         self.given = 0;
-        if let Phase::Packets(start) = self.phase
-            && self.modulator.is_empty()
-        {
-            let access = self.queue.access();
-            let has_time = access.full_duplex || self.lasts_until < start + LONGEST_BURST;
-            if !(has_time && self.add_next_packet()) {
-                self.modulator.add_filler(access.tail);
-                self.phase = Phase::Tail;
-            }
+        if self.bursts.make_piece(self.lasts_until, &mut self.piece) {
+            (self.has_more_pieces, self.silence_left) = (false, self.trailing_silence);
         }
-        if self.modulator.is_empty() {
-            self.modulator.end_burst(&mut self.piece);
-            (self.phase, self.silence_left) = (Phase::Idle, self.trailing_silence);
-        } else {
-            self.modulator.modulate_piece(&mut self.piece);
+        if self.gain < 1.0 {
+            (self.piece.items.iter_mut()).for_each(|sample| *sample *= self.gain);
         }
     }
 
@@ -200,7 +191,6 @@ impl ModemOutput {
         self.advance_clock(count);
         if self.is_idle() {
             events.push(Event::Break);
-            self.last_burst_end = Some(self.lasts_until);
         }
         count
     }
@@ -216,7 +206,7 @@ impl ModemOutput {
     }
 
     fn is_idle(&self) -> bool {
-        matches!(self.phase, Phase::Idle) && self.given == self.piece.items.len()
+        !self.has_more_pieces && self.given == self.piece.items.len()
     }
 
     /// After a stall, it makes up for no more than the lead.
@@ -227,7 +217,7 @@ impl ModemOutput {
 }
 
 /// Limited to a day, so that no rate can make a clock overflow.
-fn seconds(seconds: f64) -> Duration {
+pub(super) fn seconds(seconds: f64) -> Duration {
     Duration::from_secs_f64(seconds.clamp(0.0, 86_400.0))
 }
 
@@ -236,6 +226,7 @@ impl Source for ModemOutput {
 
     fn read(&mut self, buffer: &mut [Complex32], events: &mut Vec<Event>) -> Result<Option<usize>> {
         self.warn_of_oversized_packets(events);
+        self.bursts.report(events);
         Ok(match self.is_idle() {
             true => self.idle(buffer),
             false => Some(self.give_burst(buffer, events)),
@@ -244,7 +235,7 @@ impl Source for ModemOutput {
 
     fn count(&self, counters: &mut Counters) {
         self.queue.count(counters);
-        counters.tally(Count::PacketsSent, self.packets_sent);
+        self.bursts.count(counters);
         counters.tally(Count::BurstsSent, self.bursts_sent);
     }
 }

@@ -1,21 +1,17 @@
 //! Joins the two directions of a modem in one graph.
 
 use fecflow_blocks::mac::TransmitQueue;
-use fecflow_blocks::runtime::IntoBlock;
 use fecflow_blocks::{Complex32, Kernel, Sink, Source};
-use futuresdr::prelude::{Flowgraph, connect};
+use futuresdr::prelude::Flowgraph;
 
+use super::broadcast::Broadcast;
 use super::burst::BurstModulator;
-use super::carrier::{CarrierSense, ChannelState, Keying};
+use super::carrier::{CarrierSense, ChannelState};
 use super::input::ModemInput;
 use super::output::{Medium, ModemOutput};
 use super::pause::BurstEndDetector;
 use crate::graphs::{self, Sinks};
 use crate::{Profile, Receiver, Result, Waveform};
-
-/// How much signal the buffer before the sink holds. With a slow sink, more would only add delay.
-const BUFFER_SECONDS: f64 = 0.02;
-const LEAST_BUFFER_BYTES: usize = 32 * 1024;
 
 /// Sends the packets of a [`TransmitQueue`] in real time, and receives those of other stations.
 ///
@@ -70,9 +66,11 @@ impl PacketModem {
     ) -> Result<Self> {
         let mut modulator = BurstModulator::new(profile, waveform)?;
         let channel = ChannelState::default();
+        let longest_packet_symbols = modulator.longest_packet_symbols();
+        let bursts = Broadcast::new(modulator, waveform, queue, &channel);
         Ok(Self {
-            longest_packet_symbols: modulator.longest_packet_symbols(),
-            output: ModemOutput::new(modulator, waveform, queue, &channel, medium),
+            longest_packet_symbols,
+            output: ModemOutput::new(Box::new(bursts), waveform, queue, medium),
             queue: queue.clone(),
             channel,
             medium,
@@ -87,6 +85,13 @@ impl PacketModem {
     #[must_use]
     pub fn receive_rate(mut self, rate: f64) -> Self {
         self.receive_rate = rate;
+        self
+    }
+
+    /// Lowers the output by this many dB. At 0, as by default, its peaks reach full scale.
+    #[must_use]
+    pub fn attenuation_db(mut self, db: f64) -> Self {
+        self.output.attenuate(db);
         self
     }
 
@@ -112,16 +117,7 @@ impl PacketModem {
             .then(|| BurstEndDetector::new(&self.profile, &waveform, self.longest_packet_symbols))
             .transpose()?;
         let input = ModemInput::new(input, rate, &self.queue, &self.channel, burst_ends)?;
-        let mut graph = graphs::receive(input, self.taps, receiver, packets)?;
-
-        let buffer_bytes = (self.waveform.rate * BUFFER_SECONDS) as usize * size_of::<Complex32>();
-        let bursts = self.output.into_block();
-        let bursts = bursts.buffer_bytes(buffer_bytes.max(LEAST_BUFFER_BYTES));
-        let output = match self.medium {
-            Medium::Radio => Keying::new(output, &self.channel).into_block(),
-            Medium::Stream | Medium::ContinuousStream => output.into_block(),
-        };
-        connect!(graph, bursts > output);
-        Ok(graph)
+        let graph = graphs::receive(input, self.taps, receiver, packets)?;
+        self.output.add_to(graph, output, &self.channel)
     }
 }

@@ -40,6 +40,7 @@ const BUILT_IN: &[(&str, &str)] = built_in![
     "turbo-majority",
     "short",
     "packet",
+    "ssb",
     "ccsds",
     "ax25",
     "ax25-plain",

@@ -22,6 +22,8 @@ pub struct Modem {
     pub manchester: bool,
     /// Symbols per second, for a link that has one rate, such as a satellite's.
     pub baud: Option<f64>,
+    /// The carrier in Hz on which a real signal is sent, unless another is given.
+    pub audio_carrier: Option<f64>,
 }
 
 impl Modem {
@@ -39,6 +41,7 @@ impl Default for Modem {
             modulation: Modulation::Bpsk,
             manchester: false,
             baud: None,
+            audio_carrier: None,
         }
     }
 }

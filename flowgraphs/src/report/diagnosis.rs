@@ -15,7 +15,7 @@ const STRONG_DB: f64 = 12.0;
 const FALSE_CARRIER_PERIODS: u64 = 500;
 
 /// Counts of data that a run lost outside its decoder, each with what it counts and the remedy.
-const LOSSES: [(Count, &str, &str); 10] = [
+const LOSSES: [(Count, &str, &str); 11] = [
     (
         Count::InputFaults,
         "fault(s) in the input, which is cut short, is damaged or was read only in part",
@@ -55,6 +55,11 @@ const LOSSES: [(Count, &str, &str); 10] = [
         Count::PacketsUnsent,
         "packet(s) were not sent",
         "send them again, and let the modem run until its queue is empty",
+    ),
+    (
+        Count::PacketsGivenUp,
+        "packet(s) were given up when the peer restarted, and may not have arrived",
+        "send them again if they are missed",
     ),
     (
         Count::PacketsOversized,
@@ -120,6 +125,9 @@ pub(super) fn problem(counters: &Counters) -> Option<String> {
              swap --soft i8 and --soft u8, or if that is right, scale clean symbols to ±32"
                 .into(),
         )
+    } else if counters.kept(Count::FramesRepeated).is_some() {
+        // A link repeats the frames that fail, and `losses` tells of what it did not deliver.
+        None
     } else if counters.total(Count::FramesOk) + counters.total(Count::FramesUnverified) > 0 {
         missing_frames(counters)
     } else if counters.total(Count::FramesUndecided) > 0 {

@@ -15,6 +15,7 @@ pub use advice::Given;
 pub use recorder::Recorder;
 pub use signal::SignalReport;
 
+use crate::arq::Callsign;
 use crate::detect::Detection;
 
 const VERSION: u32 = 1;
@@ -51,6 +52,8 @@ pub struct Report {
     pub rate: Option<f64>,
     /// Likewise, the radio frequency at 0 Hz.
     pub frequency: Option<f64>,
+    /// The station that a [`LinkModem`](crate::modem::LinkModem) talks to.
+    pub peer: Option<Callsign>,
 }
 
 impl Report {
@@ -125,6 +128,9 @@ impl Report {
             let signals = self.heard_signals();
             let signals = signals.map(|it| it.to_json(self.rate, self.frequency));
             keys.insert("signals".into(), signals.collect());
+        }
+        if let Some(peer) = &self.peer {
+            keys.insert("peer".into(), peer.as_str().into());
         }
         let problem = self.problem();
         keys.insert("report_version".into(), VERSION.into());

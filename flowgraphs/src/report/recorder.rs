@@ -7,6 +7,7 @@ use fecflow_blocks::runtime::Monitor;
 use fecflow_blocks::{Event, Notice};
 
 use super::{Report, SignalReport};
+use crate::arq::Callsign;
 use crate::detect::Detection;
 use crate::scope::Timeline;
 
@@ -63,6 +64,9 @@ impl Report {
                 if self.warnings.len() < MOST_WARNINGS && !self.warnings.contains(text) =>
             {
                 self.warnings.push(text.clone());
+            }
+            Event::Custom(_) if let Some(peer) = event.downcast::<Callsign>() => {
+                self.peer = Some(peer.clone());
             }
             Event::InputFault(cause) if self.input_fault.is_none() => {
                 self.input_fault = Some(cause.clone());

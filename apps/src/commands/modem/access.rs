@@ -13,13 +13,13 @@ const MOST_MILLISECONDS: u64 = 2550;
 #[derive(Args)]
 #[command(next_help_heading = "Channel access (KISS clients can change it)")]
 pub(super) struct AccessArgs {
-    /// The key-up delay: filler before each burst; 300 on a radio, and else 0
+    /// The key-up delay: filler before each burst; 300 on a radio or with --ptt, and else 0
     #[arg(long, value_name = "MS", value_parser = milliseconds)]
     txdelay: Option<Duration>,
-    /// Filler after each burst; 0 by default
+    /// Filler after each burst; 200 with --ptt, and else 0
     #[arg(long, value_name = "MS", value_parser = milliseconds)]
     txtail: Option<Duration>,
-    /// A clear slot is taken with probability (P + 1)/256; 63 on a radio, and else 255
+    /// A clear slot is taken with probability (P + 1)/256; 63 on a radio or with --ptt, and else 255
     #[arg(long, value_name = "P")]
     persistence: Option<u8>,
     /// The wait after a slot that was not taken; 100 by default

@@ -49,13 +49,16 @@ impl BurstWatch {
                 let late = queued.total(count).saturating_sub(counters.total(count));
                 counters.tally(count, late);
             }
-            // Each burst holds at least one packet.
+            // Each burst holds at least one packet. A link itself counts what is not acknowledged.
             let cut =
                 (counters.total(Count::BurstsSent)).saturating_sub(whole_bursts.load(Relaxed));
-            counters.tally(Count::PacketsUnsent, cut);
+            if report.peer.is_none() {
+                counters.tally(Count::PacketsUnsent, cut);
+            }
 
             let own = [
                 Count::PacketsUnsent,
+                Count::PacketsGivenUp,
                 Count::PacketsOversized,
                 Count::KissFramesDropped,
                 Count::InputFaults,

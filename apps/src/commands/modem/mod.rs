@@ -2,16 +2,18 @@
 
 mod access;
 mod losses;
+mod station;
 mod streams;
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::Args;
-use fecflow_blocks::Count;
 use fecflow_blocks::io::{Channel, SampleFormat, SignalInfo};
 use fecflow_blocks::mac::{ChannelAccess, TransmitQueue};
 use fecflow_blocks::runtime::Monitor;
-use fecflow_flowgraphs::modem::{Medium, PacketModem};
+use fecflow_blocks::{Count, Event, Measurement};
+use fecflow_flowgraphs::modem::{LinkModem, Medium, PacketModem};
 use fecflow_flowgraphs::{Profile, Receiver};
 
 use crate::args::{
@@ -26,18 +28,28 @@ use crate::summary;
 use crate::web::{Subject, WebArgs};
 use access::AccessArgs;
 use losses::BurstWatch;
+use station::StationArgs;
 
 const DEFAULT_PROFILE: &str = "packet";
 /// A modem works in real time, so it needs a speed. This is the usual one of packet radio on UHF.
 const DEFAULT_BAUD: f64 = 9600.0;
+const DEFAULT_KISS: &str = "8001";
+/// With push-to-talk, a tail of this length stands in for what a sound card has yet to play.
+const SOUND_CARD_DELAY: Duration = Duration::from_millis(200);
 
-/// Run a two-way packet modem, for KISS clients
+enum Kind {
+    Broadcast(Box<(PacketModem, Receiver)>),
+    Link(Box<LinkModem>),
+}
+
+/// Run a two-way packet modem, for KISS clients or IP
 ///
 /// The profile is packet and the baud 9600, unless flags say otherwise. It runs until Ctrl-C, or
 /// until its input ends.
 #[derive(Args)]
 #[command(after_help = "Examples:
   fecflow modem --rx udp://:7001 --tx udp://:7002 --kiss 8001
+  fecflow modem --rx udp://:7001 --tx udp://:7002 --callsign N0AAA --peer N0BBB --tun 10.9.0.1/24
   fecflow modem --device hackrf --frequency 433.65M --gain 30 --tx-gain 20 --web 8080")]
 pub(crate) struct Modem {
     /// Where samples come from: a pipe, -, or an address such as udp://:7001
@@ -48,9 +60,9 @@ pub(crate) struct Modem {
     #[arg(long, value_name = "SIGNAL", value_parser = Place::parser())]
     #[arg(conflicts_with = "device")]
     tx: Option<Place>,
-    /// Where to serve KISS over TCP; with no host, on loopback alone
-    #[arg(long, value_name = "[HOST:]PORT", default_value = "8001")]
-    kiss: String,
+    /// Where to serve KISS over TCP; with no host, on loopback alone. 8001, unless --tun is given
+    #[arg(long, value_name = "[HOST:]PORT")]
+    kiss: Option<String>,
     /// Send zeros between bursts, for a reader that needs a steady stream, such as a sound card
     #[arg(long, conflicts_with = "device")]
     continuous: bool,
@@ -60,6 +72,8 @@ pub(crate) struct Modem {
     /// Write the counters and measurements as JSON
     #[arg(long, value_name = "FILE.json")]
     report: Option<PathBuf>,
+    #[command(flatten)]
+    station: StationArgs,
     #[command(flatten)]
     web: WebArgs,
     #[command(flatten)]
@@ -89,13 +103,27 @@ impl Modem {
             Some(places) => self.open_streams(places, &profile, note, session.monitor())?,
             None => self.open_radios(&profile)?,
         };
-        let queue = TransmitQueue::new(self.access.over(match ends.medium {
-            Medium::Radio => ChannelAccess::shared(),
-            _ => ChannelAccess::default(),
-        }));
-        let timing = ends.rx_timing;
-        let modem = PacketModem::new(&profile, &ends.tx_timing.waveform, &queue, ends.medium)?;
-        let receiver = Receiver::new(&profile, &timing.waveform)?;
+        let queue = TransmitQueue::new(self.access.over(self.default_access(ends.medium)));
+        let (timing, sent, level) = (ends.rx_timing, ends.tx_timing.waveform, self.station.level);
+        let names = self.station.names();
+        let modem = match names.clone() {
+            Some(names) => {
+                let waveforms = (&sent, &timing.waveform);
+                let modem = LinkModem::new(names, &profile, waveforms, &queue, ends.medium)?;
+                Kind::Link(Box::new(modem.attenuation_db(level)))
+            }
+            None => {
+                let modem = PacketModem::new(&profile, &sent, &queue, ends.medium)?;
+                let modem = modem
+                    .receive_rate(timing.waveform.rate)
+                    .attenuation_db(level);
+                Kind::Broadcast(Box::new((
+                    modem,
+                    Receiver::new(&profile, &timing.waveform)?,
+                )))
+            }
+        };
+        let output = self.station.keyed(ends.tx, sent.rate)?;
         let choice = self.profile.choose(Some(DEFAULT_PROFILE))?;
         let link = (self.profile).given_link(
             &choice,
@@ -119,20 +147,32 @@ impl Modem {
         summary::row("profile", name);
         summary::waveform(&timing);
         let (mut taps, mut sinks) = (Vec::new(), self.payload.sinks(&profile)?);
-        sinks.extend(self.log.sink()?);
+        if let Some(mut log) = self.log.sink()? {
+            names.map_or(Ok(()), |names| log.event(&Event::custom(names)))?;
+            sinks.push(log);
+        }
         origin.watch(session.recorder(), &mut taps);
         origin.introduce(&mut sinks)?;
         if let Some(page) = page {
             page.show(subject, session.recorder(), &mut taps, &mut sinks);
         }
-        let modem = modem.receive_rate(timing.waveform.rate).taps(taps);
         let is_live = ends.rx.is_live;
         let has_outputs = self.payload.has_outputs() || self.log.log.is_some();
-        let kiss = Kiss::serve(&self.kiss, Some(queue.clone()))?;
-        sinks.push(kiss.into_sink(is_live, has_outputs));
-        let output = BurstWatch::new(ends.tx, session.monitor(), has_outputs || !is_live);
+        sinks.extend(self.station.interface(sent.baud, &queue)?);
+        let has_interface = self.station.tun.is_some();
+        if let Some(place) = (self.kiss.as_deref()).or((!has_interface).then_some(DEFAULT_KISS)) {
+            let kiss = Kiss::serve(place, Some(queue.clone()))?;
+            sinks.push(kiss.into_sink(is_live, has_outputs || has_interface));
+        }
+        let output = BurstWatch::new(output, session.monitor(), has_outputs || !is_live);
         let session = session.check(output.check(queue, self.rx.is_none()));
-        let graph = modem.into_graph(ends.rx.source, receiver, sinks, output)?;
+        let graph = match modem {
+            Kind::Link(modem) => modem.taps(taps).into_graph(ends.rx.source, sinks, output)?,
+            Kind::Broadcast(parts) => {
+                let (modem, receiver) = *parts;
+                (modem.taps(taps)).into_graph(ends.rx.source, receiver, sinks, output)?
+            }
+        };
         let goal = Goal::samples(ends.rx.info.samples.filter(|_| !is_live), is_live, timing);
         let report = session.run(graph, goal)?;
         summary::results(&report, Some(&timing));
@@ -141,7 +181,24 @@ impl Modem {
             let advice = "a signal came, but no packet; both ends need the same profile and baud";
             summary::row("advice", advice);
         }
+        if total(Count::PollsUnanswered) > 0
+            && report.counters.measured(Measurement::PeerEsn0Db).is_none()
+        {
+            let advice = "the peer never answered; it needs the same profile and baud, \
+                and the two callsigns swapped";
+            summary::row("advice", advice);
+        }
         report.error.map(Failure::Incomplete).map_or(Ok(()), Err)
+    }
+
+    fn default_access(&self, medium: Medium) -> ChannelAccess {
+        let mut access = ChannelAccess::shared();
+        if self.station.ptt.is_some() {
+            access.tail = SOUND_CARD_DELAY;
+        } else if medium != Medium::Radio {
+            access = ChannelAccess::default();
+        }
+        access
     }
 
     fn session(&self) -> Outcome<Session> {
