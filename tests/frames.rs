@@ -1,5 +1,6 @@
 //! Each frame tells where it lay in the input, and how well it came.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::mpsc;
 
@@ -12,7 +13,6 @@ use fecflow_flowgraphs::detect::{Detection, Hints, Search};
 use fecflow_flowgraphs::{Profile, Receiver, Transmitter, Waveform};
 use futuresdr::blocks::VectorSource;
 use futuresdr::prelude::{Flowgraph, connect};
-use std::collections::BTreeMap;
 
 use crate::support::random_bytes;
 

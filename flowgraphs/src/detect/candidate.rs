@@ -3,14 +3,13 @@
 use std::ops::Range;
 
 use fecflow_blocks::dsp::History;
-use fecflow_blocks::modem::Modulation;
 use fecflow_blocks::{BoxKernel, Complex32, Count, Event, Kernel, Measurement, Notice, Output};
 
 use super::Link;
 use super::budget::Account;
 use super::link::Units;
 use super::links::Links;
-use super::lock::{Lock, MARGIN_DB};
+use super::lock::Lock;
 use super::probes::Probes;
 use super::ranking::{Ranked, carrier_distance, is_same_baud};
 use super::roster::Claim;
@@ -155,18 +154,10 @@ impl Candidate {
     }
 
     /// Whether `other` has lately had the same signal, with clearly better symbols, or with the same
-    /// ones and no tie to a carrier or a simpler modulation.
+    /// ones and no tie to a carrier.
     pub(super) fn is_outranked_by(&self, other: &Self) -> bool {
         let is_tied = |it: &Self| it.link.waveform.carrier.is_some();
         let is_spare = is_tied(self) && !is_tied(other) && self.link.is_keyed_like(&other.link);
-        let is_bpsk =
-            other.link.profile.modem.modulation == Modulation::Bpsk && other.lock.is_credible();
-        let is_spare = is_spare
-            || is_bpsk
-                && other.lock.level() > self.lock.level() - 2.0 * MARGIN_DB
-                && self.lock.is_on_diagonal()
-                && self.link.has_baud_of(&other.link)
-                && self.link.profile.modem.manchester == other.link.profile.modem.manchester;
         self.overlaps(other)
             && (self.lock.is_worse_than(&other.lock)
                 || is_spare && self.lock.is_covered_by(&other.lock))
@@ -250,7 +241,7 @@ impl Candidate {
         let is_kin = [0.5, 1.0, 2.0]
             .iter()
             .any(|factor| is_same_baud(factor * self.ratio(), other.ratio()));
-        let is_sure = other.prior >= 4.0 * self.prior
+        let is_sure = other.strength > 0.0 && other.prior.min(1.0) >= 4.0 * self.prior
             || other.lock.is_clean() && other.strength >= self.strength;
         if probes.done_in(&other.lock.samples) >= usize::from(is_kin) + usize::from(!is_sure) {
             self.sort_out_probes(|area| match other.has_lock_in(area) {

@@ -19,8 +19,10 @@ use super::trial::Attempt;
 use crate::Result;
 
 const MOST_CANDIDATES: usize = 64;
-/// The samples for which the default link is tried at a baud that nothing has given, unless it locks.
-const DEFAULT_SAMPLES: u64 = 1 << 16;
+/// The samples for which the default link is tried at a baud that nothing has given, unless it locks,
+/// and its prior then. It serves signals that are too short for the survey.
+const DEFAULT_SAMPLES: u64 = 1 << 14;
+const ASSUMED_PRIOR: f64 = 1.0 / 8.0;
 /// The prior of each other modulation and channel at a known baud.
 const HINTED_PRIOR: f64 = 1.0;
 /// The prior of the strongest estimate. That of another is less in proportion.
@@ -37,7 +39,11 @@ impl Candidates {
     /// baud each other channel and modulation. Those take the strongest signal, and stay open until
     /// a link has passed.
     pub(super) fn new(links: &Links, start: u64) -> Result<Self> {
-        let mut default = Candidate::new(links.default.clone(), start, GIVEN_PRIOR)?;
+        let prior = links
+            .hints
+            .known_ratio()
+            .map_or(ASSUMED_PRIOR, |_| GIVEN_PRIOR);
+        let mut default = Candidate::new(links.default.clone(), start, prior)?;
         default.last_seen = start + DEFAULT_SAMPLES;
         let mut candidates = Self {
             // A link that is given has a receiver from the start.

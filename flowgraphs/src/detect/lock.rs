@@ -91,7 +91,7 @@ impl Lock {
     }
 
     /// Whether a QPSK demodulator has locked on BPSK, which it puts on a diagonal.
-    pub(super) fn is_on_diagonal(&self) -> bool {
+    fn is_on_diagonal(&self) -> bool {
         self.common_power > SAME_RAILS * self.moments.signal_share() * self.power
     }
 
