@@ -119,6 +119,14 @@ impl Candidates {
                 (Modulation::Oqpsk, Feature::ClockLine) => prior / 8.0,
                 _ => prior / 2.0,
             };
+            if seen.is_by_product()
+                && self
+                    .all
+                    .iter()
+                    .any(|it| it.serves(&link) && it.prior > prior)
+            {
+                continue;
+            }
             if let Some(it) = self.open(link, start.max(history.span().start), prior, links) {
                 if it.strength == 0.0 && it.last_seen == it.start {
                     it.probes = Some(Probes::default());
@@ -242,7 +250,7 @@ impl Candidates {
                 return;
             };
             let others = || earlier.iter().chain(&*later);
-            own.is_outranked = others().any(|it| own.is_outranked_by(it));
+            own.is_outranked = others().any(|it| !it.is_outranked && own.is_outranked_by(it));
             if own.is_outranked && own.probes.is_some() {
                 own.lock = Lock::default();
             }

@@ -159,9 +159,9 @@ impl Link {
     /// Keeps the receiver near a carrier, given in cycles per sample.
     pub(super) fn tie(&mut self, carrier: f64) {
         let waveform = &mut self.waveform;
-        // Flags then show a whole number of hertz, where that is fine enough.
+        // Flags then show a whole number of hertz, where that is fine enough, and never −0.
         let step = if waveform.baud > 100.0 { 1.0 } else { 1e-3 };
-        waveform.carrier = Some((carrier * waveform.rate / step).round() / step.recip());
+        waveform.carrier = Some((carrier * waveform.rate / step).round() / step.recip() + 0.0);
         waveform.search = None;
     }
 

@@ -108,6 +108,10 @@ impl Ranked {
         (self.run.start.saturating_sub(reach)..self.run.end + reach).contains(&other.middle())
     }
 
+    pub(super) fn is_by_product(&self) -> bool {
+        self.share < LEAST_SHARE
+    }
+
     /// Whether it has a clock line that neither noise nor a mere part of a signal gives.
     fn is_sure(&self) -> bool {
         self.estimate.feature == Feature::ClockLine && self.strength > SURE_STRENGTH
@@ -288,7 +292,9 @@ impl Ranking {
                 }
             };
         }
-        ranked.sort_by(|a, b| b.estimate.strength.total_cmp(&a.estimate.strength));
+        ranked.sort_by(|a, b| {
+            (b.share.total_cmp(&a.share)).then(b.estimate.strength.total_cmp(&a.estimate.strength))
+        });
         ranked
     }
 

@@ -1,5 +1,7 @@
 //! The one loop of the search, in which the demodulators and the trials take turns.
 
+use std::collections::VecDeque;
+
 use fecflow_blocks::dsp::History;
 use fecflow_blocks::{Complex32, Notice};
 
@@ -7,7 +9,7 @@ use super::budget::Budget;
 use super::candidate::Candidate;
 use super::candidates::Candidates;
 use super::links::Links;
-use super::ranking::{Ranking, is_same_baud};
+use super::ranking::{Ranked, Ranking, is_same_baud};
 use super::risk::Exposure;
 use super::roster::{Claim, Roster};
 use super::track::Area;
@@ -22,6 +24,8 @@ const UNPROMISING_FACTOR: f64 = 1.0 / 64.0;
 /// The least weight of a candidate that has locked, however unlikely it was, and the least factor on
 /// that of its trials.
 const LOCKED_WEIGHT: f64 = 0.25;
+/// The most estimates that are kept: those of a few blocks.
+const MOST_FOLLOWED: usize = 1024;
 
 #[derive(Clone, Copy)]
 enum Job {
@@ -42,6 +46,9 @@ pub(super) struct Scheduler {
     pub(super) links: Links,
     pub(super) ranking: Ranking,
     pub(super) candidates: Candidates,
+    /// The latest estimates that have had candidates, and those that are to get new ones.
+    followed: VecDeque<Ranked>,
+    reopened: Vec<Ranked>,
     budget: Budget,
     tried: Exposure,
 }
@@ -53,6 +60,8 @@ impl Scheduler {
             ranking: Ranking::new(&links.hints),
             candidates: Candidates::new(&links, start)?,
             budget: Budget::new(&links.hints, start),
+            followed: VecDeque::new(),
+            reopened: Vec::new(),
             tried: Exposure::default(),
             links,
         })
@@ -72,11 +81,35 @@ impl Scheduler {
             let claims = self.candidates.all.iter().map(|it| it.claim(area));
             claims.fold(claim(area), Claim::max).due_by(area, latest)
         };
-        for seen in self.ranking.examine(history, &mut self.budget, claim) {
+        let mut estimates = self.ranking.examine(history, &mut self.budget, claim);
+        for seen in std::mem::take(&mut self.reopened) {
+            match claim(&seen.area()) {
+                Claim::Free => estimates.push(seen),
+                Claim::Pending => self.reopened.push(seen),
+                Claim::Received => {}
+            }
+        }
+        for seen in estimates {
             let earliest = roster.occupied_until(&seen.area());
             self.candidates
                 .follow(&seen, earliest, history, &self.links);
+            if !seen.is_by_product() {
+                self.followed
+                    .drain(..usize::from(self.followed.len() == MOST_FOLLOWED));
+                self.followed.push_back(seen);
+            }
         }
+    }
+
+    /// A new receiver has taken the place of the candidates in the band of `area`. What they were
+    /// opened for gets new ones, unless that receiver has it: another link may use the same carrier.
+    pub(super) fn reopen(&mut self, area: &Area) {
+        let (near, far): (VecDeque<_>, _) = (self.followed.drain(..)).partition(|it| {
+            it.area()
+                .is_explained_by(area.channel, area.centre, area.width / 2.0, 0.0)
+        });
+        self.reopened.extend(near);
+        self.followed = far;
     }
 
     /// Works through the history as far as the budget goes, or until a link has passed.

@@ -194,15 +194,19 @@ impl Search {
         let claim = |roster: &Roster, area: &Area| {
             roster.claim(area, decoded, is_given).due_by(area, latest)
         };
-        scheduler.follow_survey(&self.input.history, &self.roster, latest, |area| {
-            claim(&self.roster, area)
-        });
         loop {
+            scheduler.follow_survey(&self.input.history, &self.roster, latest, |area| {
+                claim(&self.roster, area)
+            });
             (scheduler.candidates).drop_received(&self.roster, |area| claim(&self.roster, area));
             let Some(found) = scheduler.run(&self.input.history, is_end) else {
                 break;
             };
+            let (area, signals) = (found.detection.area(), self.roster.len());
             self.receive(found, output);
+            if self.roster.len() > signals {
+                scheduler.reopen(&area);
+            }
             if self.options.hints.are_symbols {
                 return;
             }
