@@ -12,10 +12,12 @@ use super::Hints;
 
 /// The highest price. It lets a trial of weight 1/64 take some 60,000 symbols.
 const CEILING: f64 = 1.5e8;
-/// The most work that can be saved up: a first round for about ten signals. A search starts with it.
-const SAVINGS: f64 = 5e9;
+/// The most work that can be saved up: a first round for about four signals. A search starts with it.
+const SAVINGS: f64 = 2.4e9;
 /// From this balance up there is a surplus.
-const RESERVE: f64 = 0.9 * SAVINGS;
+const RESERVE: f64 = 0.75 * SAVINGS;
+/// The share of the ceiling that holds when all is spent. It still finds the usual links.
+const LEAST_SHARE: f64 = 1.0 / 8.0;
 /// What each sample and each second earn, for each channel that is searched. At 2.4 MS/s that is
 /// under a tenth of a core.
 const INCOME_PER_SAMPLE: f64 = 20.0;
@@ -47,13 +49,9 @@ impl Budget {
         self.balance = SAVINGS.min(self.balance + self.income * samples);
     }
 
+    /// The ceiling sinks with the balance, so that unlikely jobs stop first.
     pub(super) fn holds(&self, price: f64) -> bool {
-        price <= self.balance.min(CEILING)
-    }
-
-    /// Whether it holds work that is done only once, and then has as much left for the trials.
-    pub(super) fn holds_once(&self, work: f64) -> bool {
-        2.0 * work + CEILING <= self.balance
+        price <= CEILING * (self.balance / RESERVE).clamp(LEAST_SHARE, 1.0)
     }
 
     pub(super) fn has_surplus(&self) -> bool {
@@ -61,7 +59,7 @@ impl Budget {
     }
 
     pub(super) fn spend(&mut self, work: f64) {
-        self.balance -= work;
+        self.balance = (self.balance - work).max(0.0);
     }
 }
 
@@ -101,12 +99,15 @@ mod tests {
     #[test]
     fn work_follows_the_weights_and_leaves_room_for_a_new_job() {
         let mut budget = Budget::new(&Hints::default(), 0);
-        let [heavy, light] = shares([4.0, 0.5], &mut budget);
+        let [heavy, light] = shares([1.0, 0.125], &mut budget);
         assert!((heavy / light - 8.0).abs() < 0.1, "{heavy} {light}");
-        assert!((heavy / CEILING - 4.0).abs() < 0.01, "{heavy}");
+        assert!((heavy / CEILING - 1.0).abs() < 0.01, "{heavy}");
+        assert_eq!(shares([0.125], &mut budget), [light]);
+
+        budget.spend(SAVINGS);
         assert!(!budget.has_surplus());
-        assert_eq!(shares([0.5], &mut budget), [light]);
-        budget.advance(1 << 24);
+        assert!((shares([1.0], &mut budget)[0] / light - 1.0).abs() < 0.01);
+        budget.advance(1 << 26);
         assert!(budget.has_surplus());
     }
 }

@@ -254,7 +254,7 @@ impl Ranking {
                         * (SAMPLE_WORK + CYCLE_WORK * it.width())
                         * f64::from(!self.needs_no_work)
                 };
-                if budget.holds_once(work(&window[0])) || self.needs_no_work {
+                if budget.holds(work(&window[0])) || self.needs_no_work {
                     let selected = survey.select(window.to_vec());
                     budget.spend(selected.iter().map(work).sum());
                     estimates.extend(

@@ -55,6 +55,7 @@ pub(super) struct Track {
     half_band: f64,
     locks: Spans,
     frames: Spans,
+    held_frames: u64,
     /// The samples in its longest frame.
     pub(super) longest_frame: u64,
 }
@@ -67,21 +68,39 @@ impl Track {
             half_band: link.half_band(),
             locks: Spans::new(),
             frames: Spans::new(),
+            held_frames: 0,
             longest_frame: 0,
         }
     }
 
     pub(super) fn note(&mut self, notice: &Notice) {
-        let (spans, span, carrier) = match &notice.event {
+        match &notice.event {
             Event::Symbols(symbols) if symbols.locked => {
                 let span = notice.place..notice.place + symbols.samples as u64;
-                (&mut self.locks, span, symbols.carrier)
+                self.add(false, span, symbols.carrier);
             }
             Event::Frame { info, .. } | Event::RepairFrame(info) => {
                 self.longest_frame = self.longest_frame.max(info.span.end - info.span.start);
-                (&mut self.frames, info.span.clone(), info.carrier)
+                self.add(true, info.span.clone(), info.carrier);
             }
-            _ => return,
+            _ => {}
+        }
+    }
+
+    /// Takes the count of frames that the deframer holds back. New ones lie in the latest lock.
+    pub(super) fn note_held_frames(&mut self, count: u64) {
+        if count > std::mem::replace(&mut self.held_frames, count)
+            && let Some((span, carrier)) = self.locks.back().cloned()
+        {
+            self.add(true, span, Some(carrier));
+        }
+    }
+
+    fn add(&mut self, is_frame: bool, span: Range<u64>, carrier: Option<f64>) {
+        let spans = if is_frame {
+            &mut self.frames
+        } else {
+            &mut self.locks
         };
         let carrier = carrier.or(spans.back().map(|it| it.1)).unwrap_or(0.0);
         match spans.back_mut() {
