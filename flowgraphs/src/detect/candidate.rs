@@ -12,7 +12,7 @@ use super::links::Links;
 use super::lock::Lock;
 use super::probes::Probes;
 use super::ranking::{Ranked, carrier_distance, is_same_baud};
-use super::roster::Claim;
+use super::roster::{Claim, Roster};
 use super::signal::{Feed, PIECE_SAMPLES};
 use super::stretches::{MARGIN_SYMBOLS, Stretches};
 use super::track::{Area, overlap};
@@ -59,6 +59,8 @@ pub(super) struct Candidate {
     /// The first sample that it took, and the next to take.
     pub(super) start: u64,
     pub(super) next: u64,
+    /// The middle of the lock on its probe.
+    found_at: u64,
     pub(super) first_lock: Option<u64>,
     /// Its latest lock, and the longest credible one before that.
     pub(super) lock: Lock,
@@ -92,6 +94,7 @@ impl Candidate {
             earliest: start,
             start,
             next: start,
+            found_at: 0,
             first_lock: None,
             lock: Lock::default(),
             longest: Lock::default(),
@@ -385,7 +388,8 @@ impl Candidate {
         let (output, search_work) = probe.demodulate(history, span.end, true);
         probe.keep(output);
         if let Some(lock) = probe.best_lock() {
-            self.lock = lock.clone();
+            (self.lock, self.found_at) =
+                (lock.clone(), lock.samples.start.midpoint(lock.samples.end));
         }
         SETUP_WORK + search_work + (span.end - span.start) as f64 * self.sample_work()
     }
@@ -461,12 +465,26 @@ impl Candidate {
         }
     }
 
+    /// Starts after any signal that `roster` has had in its band before its probe. A demodulator may
+    /// lock on another baud, and keep that lock into its own signal.
+    pub(super) fn skip_received(&mut self, roster: &Roster) {
+        let samples = self.found_at..self.found_at + 1;
+        self.earliest = self.earliest.max(roster.occupied_until(&Area {
+            samples,
+            ..self.expected_area()
+        }));
+        if self.found_at > 0 && self.start < self.earliest && self.earliest < self.found_at {
+            self.restart(self.earliest);
+        }
+    }
+
     fn restart(&mut self, start: u64) {
         if let Ok(fresh) = Self::new(self.link.clone(), start, self.prior) {
             *self = Self {
                 strength: self.strength,
                 last_seen: self.last_seen,
                 earliest: self.earliest,
+                found_at: self.found_at,
                 round_start: self.round_start,
                 probes: self.probes.take(),
                 lock: self.lock.clone(),

@@ -223,6 +223,7 @@ impl Candidates {
         for candidate in &mut self.all {
             candidate.probes.iter_mut().for_each(Probes::resume);
             candidate.sort_out_probes(&claim);
+            candidate.skip_received(roster);
         }
         self.compare();
     }

@@ -143,7 +143,7 @@ impl Roster {
                 true => signal.lock_delay,
                 false => signal.frame_delay + track.longest_frame,
             };
-            if track.has_signal_in(area) || is_given && track.locked_samples(area) > 0 {
+            if track.has_signal_in(area, delay) || is_given && track.locked_samples(area) > 0 {
                 Claim::Received
             } else if is_in_reach && decoded < area.samples.end + delay {
                 Claim::Pending
@@ -207,6 +207,9 @@ impl Roster {
                 frames: 0,
                 repeats: 0,
             });
+        }
+        if let Some(candidate) = &candidate {
+            self.entries[index].signal.track.proof = candidate.lock.samples.clone();
         }
         let result = self.entries[index]
             .signal

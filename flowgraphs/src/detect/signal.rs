@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use fecflow_blocks::dsp::History;
 use fecflow_blocks::io::Channel;
-use fecflow_blocks::{BoxKernel, Command, Complex32, Count, Counters, Downstream, Kernel, Output};
+use fecflow_blocks::{BoxKernel, Command, Complex32, Counters, Downstream, Kernel, Output};
 
 use super::candidate::{Candidate, LEAD_IN_SYMBOLS};
 use super::track::Track;
@@ -273,5 +273,4 @@ fn decode(
     let known = output.notices.len();
     decoder.take(symbols, output);
     output.notices[known..].iter().for_each(|it| track.note(it));
-    track.note_held_frames(decoder.kernel.counters().total(Count::FramesUndecided));
 }

@@ -55,7 +55,8 @@ pub(super) struct Track {
     half_band: f64,
     locks: Spans,
     frames: Spans,
-    held_frames: u64,
+    /// The lock on which a trial has proved its link.
+    pub(super) proof: Range<u64>,
     /// The samples in its longest frame.
     pub(super) longest_frame: u64,
 }
@@ -68,7 +69,7 @@ impl Track {
             half_band: link.half_band(),
             locks: Spans::new(),
             frames: Spans::new(),
-            held_frames: 0,
+            proof: 0..0,
             longest_frame: 0,
         }
     }
@@ -84,15 +85,6 @@ impl Track {
                 self.add(true, info.span.clone(), info.carrier);
             }
             _ => {}
-        }
-    }
-
-    /// Takes the count of frames that the deframer holds back. New ones lie in the latest lock.
-    pub(super) fn note_held_frames(&mut self, count: u64) {
-        if count > std::mem::replace(&mut self.held_frames, count)
-            && let Some((span, carrier)) = self.locks.back().cloned()
-        {
-            self.add(true, span, Some(carrier));
         }
     }
 
@@ -168,12 +160,15 @@ impl Track {
         self.within(&self.frames, area, 0).next().is_some()
     }
 
-    /// Whether `area` holds one of its frames, or the idle signal beside one.
-    pub(super) fn has_signal_in(&self, area: &Area) -> bool {
-        let idle = (IDLE_SYMBOLS * self.ratio) as u64;
+    /// Whether `area` holds one of its frames, the idle signal beside one, or the signal that proved
+    /// the link while the first frame is held back. Frames come up to `delay` samples late.
+    pub(super) fn has_signal_in(&self, area: &Area, delay: u64) -> bool {
+        let idle = ((IDLE_SYMBOLS * self.ratio) as u64).max(delay);
         let holds_frames = |lock| {
-            self.within(&self.frames, area, idle)
-                .any(|it| overlap(it, lock) > 0)
+            self.frames.is_empty() && overlap(&self.proof, lock) > 0
+                || self
+                    .within(&self.frames, area, idle)
+                    .any(|it| overlap(it, lock) > 0)
         };
         self.has_frames_in(area) || self.within(&self.locks, area, 0).any(holds_frames)
     }
