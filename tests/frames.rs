@@ -1,6 +1,5 @@
 //! Each frame tells where it lay in the input, and how well it came.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::mpsc;
 
@@ -9,18 +8,18 @@ use fecflow_blocks::framing::{Ao40Deframer, Ax25Deframer, FrameSink, RotationRes
 use fecflow_blocks::modem::{Demodulator, DifferentialDecoder, Modulation, Quantizer, Slicer};
 use fecflow_blocks::prelude::*;
 use fecflow_blocks::{Complex32, Count, Event, Frame, Kernel, Notice, Output, Stage};
-use fecflow_flowgraphs::detect::{Detection, Hints, Search};
+use fecflow_flowgraphs::detect::{Hints, Search};
 use fecflow_flowgraphs::{Profile, Receiver, Transmitter, Waveform};
 use futuresdr::blocks::VectorSource;
 use futuresdr::prelude::{Flowgraph, connect};
 
 use crate::support::random_bytes;
 
-const RATE: f64 = 48e3;
+pub(crate) const RATE: f64 = 48e3;
 const BAUD: f64 = 9600.0;
 
-struct Burst {
-    payload: Vec<u8>,
+pub(crate) struct Burst {
+    pub(crate) payload: Vec<u8>,
     samples: Range<u64>,
     hertz: f64,
     esn0_db: f64,
@@ -28,14 +27,14 @@ struct Burst {
 
 /// Noise of unit power, and the bursts in it.
 #[derive(Default)]
-struct Air {
-    samples: Vec<Complex32>,
-    bursts: Vec<Burst>,
+pub(crate) struct Air {
+    pub(crate) samples: Vec<Complex32>,
+    pub(crate) bursts: Vec<Burst>,
 }
 
 impl Air {
     /// Adds a burst, and returns the sample after it.
-    fn add(
+    pub(crate) fn add(
         &mut self,
         link: (&Profile, f64),
         bytes: usize,
@@ -74,7 +73,7 @@ impl Air {
         air
     }
 
-    fn noisy(&self) -> Vec<Complex32> {
+    pub(crate) fn noisy(&self) -> Vec<Complex32> {
         let parts = Awgn::new(0.0, 5)
             .unwrap()
             .run(&vec![0.0; 2 * self.samples.len()]);
@@ -91,7 +90,7 @@ impl Air {
 
     /// Holds each frame to the burst that carried it, and returns that burst's index.
     #[track_caller]
-    fn check(&self, frame: &Frame) -> usize {
+    pub(crate) fn check(&self, frame: &Frame) -> usize {
         let holds = |it: &Burst| {
             it.payload
                 .windows(frame.len())
@@ -112,7 +111,7 @@ impl Air {
     }
 }
 
-fn whole(
+pub(crate) fn whole(
     mut kernel: impl Kernel<In = Complex32, Out = u8>,
     samples: &[Complex32],
     piece: usize,
@@ -131,7 +130,7 @@ fn receiver(profile: &Profile, live: bool) -> Receiver {
     Receiver::new(profile, &waveform).unwrap()
 }
 
-fn named(name: &str) -> Profile {
+pub(crate) fn named(name: &str) -> Profile {
     Profile::named(name).unwrap()
 }
 
@@ -340,45 +339,6 @@ fn places_run_on_through_a_break() {
     });
     let estimates = Vec::from_iter(estimates);
     assert!(estimates.is_sorted() && estimates.last() > Some(&(cut as u64)));
-}
-
-#[test]
-fn a_search_for_several_signals_gives_each_frame_once_under_its_signal() {
-    let mut air = Air::default();
-    let end = air.add((&named("ax25"), 4800.0), 1024, 20_000, (-12e3, 20.0));
-    air.add((&named("ccsds"), 9600.0), 223 * 4, 31_000, (9e3, 6.0));
-    air.add(
-        (&named("ax25-plain"), 2400.0),
-        512,
-        end + 600_000,
-        (-12e3, 16.0),
-    );
-    let mut hints = Hints::default();
-    hints.rate = Some(RATE);
-    let output = whole(
-        Search::builder(hints).build().unwrap(),
-        &air.noisy(),
-        50_000,
-    );
-
-    let found = output
-        .events
-        .iter()
-        .filter_map(|it| it.1.downcast::<Detection>());
-    let bauds = BTreeMap::from_iter(found.map(|it| (it.signal, it.link.waveform.baud)));
-    assert_eq!(bauds.len(), 3, "{bauds:?}");
-    let mut payloads = [const { Vec::new() }; 3];
-    for frame in output.frames() {
-        let burst = air.check(&frame);
-        assert_eq!(bauds[&frame.info.signal], [4800.0, 9600.0, 2400.0][burst]);
-        payloads[burst].extend(frame.bytes);
-    }
-    assert!(
-        payloads
-            .iter()
-            .zip(&air.bursts)
-            .all(|(got, sent)| *got == sent.payload)
-    );
 }
 
 #[test]

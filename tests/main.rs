@@ -35,6 +35,7 @@ mod report;
 mod rtl_tcp;
 mod satellites;
 mod shards;
+mod signals;
 mod soft;
 mod station;
 mod support;

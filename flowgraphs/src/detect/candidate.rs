@@ -34,9 +34,6 @@ const ROUND_SYMBOLS: f64 = 131_072.0;
 /// The symbols in one step, unless those take more than `LONGEST_STEP` samples.
 const STEP_SYMBOLS: f64 = 2048.0;
 const LONGEST_STEP: u64 = 1 << 17;
-/// Above this many samples per symbol, a demodulator for files would hold its symbols back for
-/// longer than the history lasts, so the one for live streams is used.
-const PROMPT_RATIO: f64 = 100.0;
 /// A demodulator's work: to be built, for each sample, for each symbol, and for each symbol that it
 /// searches.
 const SETUP_WORK: f64 = 2e5;
@@ -83,9 +80,7 @@ pub(super) struct Candidate {
 
 impl Candidate {
     pub(super) fn new(link: Link, start: u64, prior: f64) -> Result<Self> {
-        let mut prompt = link.clone();
-        prompt.waveform.live |= link.waveform.samples_per_symbol() > PROMPT_RATIO;
-        let demodulator = Feed::before(prompt.demodulator()?, link.channel, start);
+        let demodulator = Feed::before(link.demodulator()?, link.channel, start);
         Ok(Self {
             link,
             prior,

@@ -11,6 +11,9 @@ use super::symbols::AsSymbols;
 use crate::profile::FramingKind;
 use crate::{Profile, Receiver, Result, Waveform};
 
+/// Above this many samples per symbol, a demodulator for files would hold its symbols back for
+/// longer than the history lasts, so the one for live streams is used.
+const PROMPT_RATIO: f64 = 400.0;
 /// A baud is given with the fewest digits that come this close to it.
 const BAUD_PRECISION: f64 = 3e-4;
 
@@ -69,10 +72,11 @@ impl Link {
     }
 
     pub(super) fn demodulator(&self) -> Result<BoxKernel<Complex32, i8>> {
-        let quantizer = Quantizer::<f32>::new();
+        let (quantizer, mut waveform) = (Quantizer::<f32>::new(), self.waveform);
+        waveform.live |= waveform.samples_per_symbol() > PROMPT_RATIO;
         Ok(match self.units {
             Units::Symbols => AsSymbols::default().then(quantizer).boxed(),
-            _ => Receiver::demodulator(&self.profile, &self.waveform)?
+            _ => Receiver::demodulator(&self.profile, &waveform)?
                 .then(quantizer)
                 .boxed(),
         })

@@ -38,10 +38,10 @@ pub(super) enum Claim {
 }
 
 impl Claim {
-    /// An area that starts before the sample `latest` cannot wait, as its samples will soon be gone.
+    /// An area whose middle lies before the sample `latest` cannot wait, as its samples will soon be gone.
     pub(super) fn due_by(self, area: &Area, latest: u64) -> Self {
         match self {
-            Self::Pending if area.samples.start < latest => Self::Free,
+            Self::Pending if area.samples.start.midpoint(area.samples.end) < latest => Self::Free,
             claim => claim,
         }
     }
@@ -154,6 +154,21 @@ impl Roster {
         self.signals().map(claim).max().unwrap_or(Claim::Free)
     }
 
+    /// The bands of the signals that are on at the sample `now`, as far as their receivers have told.
+    pub(super) fn bands_at(&self, now: u64) -> impl Iterator<Item = Area> {
+        self.signals().filter_map(move |it| {
+            let (end, centre) = it
+                .track
+                .last_lock()
+                .filter(|lock| lock.0 + 2 * it.lock_delay > now)?;
+            Some(Area {
+                centre,
+                samples: end..end,
+                ..it.detection.area()
+            })
+        })
+    }
+
     pub(super) fn has_frames_in(&self, area: &Area) -> bool {
         self.signals().any(|it| it.track.has_frames_in(area))
     }
@@ -183,7 +198,8 @@ impl Roster {
                 it.link.is_same_as(&link)
                     && 2 * it.track.locked_samples(&area) > area.samples.end - area.samples.start
             };
-            if self.signals().any(is_on_it) {
+            if let Some(entry) = self.entries.iter_mut().find(|it| is_on_it(&it.signal)) {
+                entry.signal.track.proof = area.samples;
                 return Ok(());
             }
             known = self.signals().position(|it| has_moved_to(it, &link, &area));
@@ -193,10 +209,7 @@ impl Roster {
                 self.pass_over(detection, output);
                 return Ok(());
             }
-            let own_end = known.and_then(|index| self.entries[index].signal.track.last_frame());
-            start = start
-                .max(self.occupied_until(&area))
-                .max(own_end.map_or(0, |it| it.0));
+            start = start.max(self.occupied_until(&area));
         }
         let index = known.unwrap_or(self.entries.len());
         if known.is_none() {

@@ -68,7 +68,7 @@ impl Scheduler {
     }
 
     /// Opens candidates for the signals in the new samples that no receiver has a `claim` on, nor a
-    /// candidate. What starts before the sample `latest` cannot wait for either.
+    /// candidate. What lies before the sample `latest` cannot wait for either.
     pub(super) fn follow_survey(
         &mut self,
         history: &History<Complex32>,
@@ -78,6 +78,18 @@ impl Scheduler {
     ) {
         self.budget.advance(history.span().end);
         let claim = |area: &Area| {
+            let locked = self
+                .candidates
+                .all
+                .iter()
+                .filter(|it| it.is_promising() && it.is_locked);
+            if area.is_crowded(
+                roster
+                    .bands_at(area.samples.start)
+                    .chain(locked.map(Candidate::area)),
+            ) {
+                return Claim::Received;
+            }
             let claims = self.candidates.all.iter().map(|it| it.claim(area));
             claims.fold(claim(area), Claim::max).due_by(area, latest)
         };

@@ -135,7 +135,7 @@ impl Signal {
         })
     }
 
-    /// Receives `link` from the sample `start` to the history's end, in place of any other. If the
+    /// Receives `link` from the sample `start` or its last frame to the history's end. If the
     /// history no longer holds the start of the signal, it goes on from the symbols of its `candidate`.
     pub(super) fn start(
         &mut self,
@@ -145,12 +145,16 @@ impl Signal {
         start: u64,
     ) -> Result<()> {
         let held = input.history.span();
+        self.end_segment();
+        self.drop_front();
+        let start = self
+            .track
+            .last_frame()
+            .map_or(start, |(end, _)| start.max(end));
         let mut front = Front {
             demodulator: Feed::before(link.demodulator()?, link.channel, start),
             next: start,
         };
-        self.end_segment();
-        self.drop_front();
         let is_older = |it: &Candidate| {
             let lead_in = it.samples(LEAD_IN_SYMBOLS);
             let first = it.first_lock.map(|sample| sample.saturating_sub(lead_in));

@@ -27,6 +27,18 @@ pub(super) struct Area {
 }
 
 impl Area {
+    /// Whether two much narrower `signals` lie side by side in it, and so make it stand out.
+    pub(super) fn is_crowded(&self, signals: impl Iterator<Item = Self>) -> bool {
+        let mut inside = signals.filter(|it| {
+            let distance = carrier_distance([it, self].map(|it| (it.channel, it.centre)));
+            4.0 * it.width < self.width && distance < 0.6 * self.width
+        });
+        let first = inside.next();
+        first.is_some_and(|first| {
+            inside.any(|it| (it.centre - first.centre).abs() > it.width + first.width)
+        })
+    }
+
     /// Whether a signal in its band, or with its centre in the signal's, accounts for it. The carrier
     /// may be off by `reach`. A much wider band may be another signal, under that one.
     pub(super) fn is_explained_by(
