@@ -171,7 +171,7 @@ fn signals_beyond_the_most_are_counted_and_named() {
 #[test]
 fn a_signal_in_no_known_framing_is_listed_beside_one_that_is_received() {
     let (mut air, mut stranger) = (Air::default(), named("ccsds"));
-    stranger.framing.marker = Some("930B51DE".into());
+    stranger.framing.marker = Some("930B51DE".parse().unwrap());
     stranger.code = named("ax25").code;
     air.add((&named("ax25"), 2400.0), 256, 9000, (-10e3, 15.0));
     air.add((&stranger, 6000.0), 1115, 3000, (8e3, 12.0));

@@ -42,7 +42,7 @@ impl GivenFrames {
                 output.items.drain(start..start + bytes);
                 output.events[index..]
                     .iter_mut()
-                    .for_each(|it| it.0 -= bytes);
+                    .for_each(|it| it.0 = it.0.max(start + bytes) - bytes);
                 repeats.push([info, given.clone()]);
             }
         }
