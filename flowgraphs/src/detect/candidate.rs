@@ -9,7 +9,7 @@ use super::Link;
 use super::budget::Account;
 use super::link::Units;
 use super::links::Links;
-use super::lock::Lock;
+use super::lock::{Lock, MARGIN_DB};
 use super::probes::Probes;
 use super::ranking::{Ranked, carrier_distance, is_same_baud};
 use super::roster::{Claim, Roster};
@@ -56,8 +56,9 @@ pub(super) struct Candidate {
     /// The first sample that it took, and the next to take.
     pub(super) start: u64,
     pub(super) next: u64,
-    /// The middle of the lock on its probe.
+    /// The middle of the lock on its probe, and its level.
     found_at: u64,
+    found_level: f64,
     pub(super) first_lock: Option<u64>,
     /// Its latest lock, and the longest credible one before that.
     pub(super) lock: Lock,
@@ -90,6 +91,7 @@ impl Candidate {
             start,
             next: start,
             found_at: 0,
+            found_level: f64::NEG_INFINITY,
             first_lock: None,
             lock: Lock::default(),
             longest: Lock::default(),
@@ -241,6 +243,8 @@ impl Candidate {
             .any(|factor| is_same_baud(factor * self.ratio(), other.ratio()));
         let is_sure = other.strength > 0.0 && other.prior.min(1.0) >= 4.0 * self.prior
             || other.lock.is_clean() && other.strength >= self.strength;
+        // Where its symbols are much worse than on its probe, it may have locked on another signal.
+        let is_sure = is_sure && other.lock.level() > other.found_level - 2.0 * MARGIN_DB;
         if probes.done_in(&other.lock.samples) >= usize::from(is_kin) + usize::from(!is_sure) {
             self.sort_out_probes(|area| match other.has_lock_in(area) {
                 true => Claim::Received,
@@ -383,6 +387,7 @@ impl Candidate {
         let (output, search_work) = probe.demodulate(history, span.end, true);
         probe.keep(output);
         if let Some(lock) = probe.best_lock() {
+            self.found_level = lock.level();
             (self.lock, self.found_at) =
                 (lock.clone(), lock.samples.start.midpoint(lock.samples.end));
         }
@@ -480,6 +485,7 @@ impl Candidate {
                 last_seen: self.last_seen,
                 earliest: self.earliest,
                 found_at: self.found_at,
+                found_level: self.found_level,
                 round_start: self.round_start,
                 probes: self.probes.take(),
                 lock: self.lock.clone(),

@@ -19,8 +19,8 @@ const SAME_BAUD: f64 = 0.01;
 const BY_PRODUCT: f64 = 2.0;
 /// Two bands overlap if their carriers are within this share of the sum of their bauds.
 const OVERLAP: f64 = 0.6;
-/// Distortion gives no clock line of this strength, but at a multiple of the baud.
-const SURE_STRENGTH: f64 = 60.0;
+/// Distortion seldom gives a clock line of this strength, but at a multiple of the baud.
+const SURE_STRENGTH: f64 = 40.0;
 /// A band with no line counts as this strong, which is a little less than the weakest line.
 const LEAST_STRENGTH: f64 = 10.0;
 /// The most bauds and carriers whose estimates are counted.
@@ -73,6 +73,8 @@ pub(super) struct Ranked {
     examined: u64,
     /// Its strength over that of the strongest signal at the time, which is its rank.
     pub(super) share: f64,
+    /// How often it has had new candidates.
+    pub(super) reopenings: u8,
 }
 
 impl Ranked {
@@ -83,6 +85,7 @@ impl Ranked {
             strength: estimate.strength.max(LEAST_STRENGTH),
             examined: length(&estimate),
             share: 1.0,
+            reopenings: 0,
             estimate,
         }
     }
@@ -106,6 +109,11 @@ impl Ranked {
     fn is_near_in_time(&self, other: &Self) -> bool {
         let reach = (UNSEEN_SYMBOLS * self.estimate.samples_per_symbol) as u64;
         (self.run.start.saturating_sub(reach)..self.run.end + reach).contains(&other.middle())
+    }
+
+    pub(super) fn reopened(mut self) -> Self {
+        self.reopenings += 1;
+        self
     }
 
     pub(super) fn is_by_product(&self) -> bool {

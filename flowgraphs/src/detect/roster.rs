@@ -3,7 +3,7 @@
 use fecflow_blocks::{Command, Count, Counters, Event, FrameInfo, Output};
 use rayon::prelude::*;
 
-use super::candidate::Candidate;
+use super::candidate::{Candidate, LEAD_IN_SYMBOLS};
 use super::delivery::{GivenFrames, SAME_PLACE_SYMBOLS};
 use super::link::Units;
 use super::links::named;
@@ -143,9 +143,11 @@ impl Roster {
                 true => signal.lock_delay,
                 false => signal.frame_delay + track.longest_frame,
             };
+            // A demodulator tells of its locks in order.
+            let has_told = is_given && track.last_lock().is_some_and(|it| it.0 >= area.samples.end);
             if track.has_signal_in(area, delay) || is_given && track.locked_samples(area) > 0 {
                 Claim::Received
-            } else if is_in_reach && decoded < area.samples.end + delay {
+            } else if is_in_reach && !has_told && decoded < area.samples.end + delay {
                 Claim::Pending
             } else {
                 Claim::Free
@@ -198,11 +200,15 @@ impl Roster {
                 it.link.is_same_as(&link)
                     && 2 * it.track.locked_samples(&area) > area.samples.end - area.samples.start
             };
-            if let Some(entry) = self.entries.iter_mut().find(|it| is_on_it(&it.signal)) {
-                entry.signal.track.proof = area.samples;
-                return Ok(());
+            known = self.signals().position(is_on_it);
+            match known.map(|index| &mut self.entries[index].signal) {
+                Some(signal) if has_missed_start(signal, &area) => {}
+                Some(signal) => {
+                    signal.track.proof = area.samples;
+                    return Ok(());
+                }
+                None => known = self.signals().position(|it| has_moved_to(it, &link, &area)),
             }
-            known = self.signals().position(|it| has_moved_to(it, &link, &area));
             if known.is_none_or(|index| !self.entries[index].signal.is_active())
                 && !self.make_room(&area)
             {
@@ -472,6 +478,21 @@ impl Roster {
         }
         counters
     }
+}
+
+/// Whether this receiver came late to `area`, from another signal, and can still start again.
+fn has_missed_start(signal: &Signal, area: &Area) -> bool {
+    let start = area.samples.start..area.samples.start + (LEAD_IN_SYMBOLS / area.width) as u64;
+    let was_locked = signal.track.locked_samples(&Area {
+        samples: start,
+        ..area.clone()
+    }) > 0;
+    signal.is_free()
+        && !was_locked
+        && signal
+            .track
+            .last_frame()
+            .is_none_or(|it| it.0 <= area.samples.start)
 }
 
 /// Whether `area` holds the signal of this receiver, which has lost it.

@@ -26,6 +26,8 @@ const UNPROMISING_FACTOR: f64 = 1.0 / 64.0;
 const LOCKED_WEIGHT: f64 = 0.25;
 /// The most estimates that are kept: those of a few blocks.
 const MOST_FOLLOWED: usize = 1024;
+/// How often one gets new candidates, which bounds the links on one carrier and baud in one block.
+const MOST_REOPENINGS: u8 = 2;
 
 #[derive(Clone, Copy)]
 enum Job {
@@ -105,7 +107,7 @@ impl Scheduler {
             let earliest = roster.occupied_until(&seen.area());
             self.candidates
                 .follow(&seen, earliest, history, &self.links);
-            if !seen.is_by_product() {
+            if !seen.is_by_product() && seen.reopenings < MOST_REOPENINGS {
                 self.followed
                     .drain(..usize::from(self.followed.len() == MOST_FOLLOWED));
                 self.followed.push_back(seen);
@@ -120,7 +122,7 @@ impl Scheduler {
             it.area()
                 .is_explained_by(area.channel, area.centre, area.width / 2.0, 0.0)
         });
-        self.reopened.extend(near);
+        self.reopened.extend(near.into_iter().map(Ranked::reopened));
         self.followed = far;
     }
 

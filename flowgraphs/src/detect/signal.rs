@@ -158,9 +158,13 @@ impl Signal {
         let is_older = |it: &Candidate| {
             let lead_in = it.samples(LEAD_IN_SYMBOLS);
             let first = it.first_lock.map(|sample| sample.saturating_sub(lead_in));
-            first.is_some_and(|first| first < held.start && (start..=it.next).contains(&held.start))
+            first.is_some_and(|first| {
+                first.max(it.start) < held.start && (start..=it.next).contains(&held.start)
+            })
         };
         if let Some(candidate) = candidate.filter(is_older) {
+            self.track
+                .add_lock(candidate.lock.samples, Some(candidate.lock.carrier));
             for symbols in candidate.stretches.into_outputs() {
                 self.symbols = symbols;
                 self.decode();

@@ -90,7 +90,7 @@ impl Track {
         match &notice.event {
             Event::Symbols(symbols) if symbols.locked => {
                 let span = notice.place..notice.place + symbols.samples as u64;
-                self.add(false, span, symbols.carrier);
+                self.add_lock(span, symbols.carrier);
             }
             Event::Frame { info, .. } | Event::RepairFrame(info) => {
                 self.longest_frame = self.longest_frame.max(info.span.end - info.span.start);
@@ -98,6 +98,10 @@ impl Track {
             }
             _ => {}
         }
+    }
+
+    pub(super) fn add_lock(&mut self, span: Range<u64>, carrier: Option<f64>) {
+        self.add(false, span, carrier);
     }
 
     fn add(&mut self, is_frame: bool, span: Range<u64>, carrier: Option<f64>) {
