@@ -11,6 +11,10 @@ use super::schedule::WINDOW_SIZES;
 /// Carriers within this distance, in cycles per pulse, are of one signal or its aliases.
 const SAME_CARRIER: f64 = 0.6;
 
+/// The distance from a carrier of QPSK to its aliases, and the most of the signal's share that one has.
+const NEAREST_ALIAS: f64 = 0.25;
+const ALIAS_SHARE: f32 = 0.9;
+
 /// A chain has converged once it has tracked for this multiple of the candidate's window length.
 const SETTLING_WINDOWS: f64 = 3.0;
 
@@ -86,8 +90,12 @@ impl Hysteresis {
         let window = least_window.max(candidate.hypothesis.window_pulses as f64);
         let has_settled = current.pulses_tracked > SETTLING_WINDOWS * window;
         let is_smeared = candidate.hypothesis.carrier.share < current.share() - SMEARED_SHARE;
+        // An alias may fit a burst's last blocks better, and would then be equalized to fit all of it.
+        let is_alias = offset.abs() > NEAREST_ALIAS / 2.0
+            && candidate.hypothesis.carrier.share
+                < ALIAS_SHARE * current.hypothesis.carrier.share.min(1.0);
         match (
-            is_same_signal && (has_settled || is_smeared),
+            is_same_signal && (has_settled || is_smeared || is_alias),
             has_longer_window,
         ) {
             (true, _) => Self::HIGH,
