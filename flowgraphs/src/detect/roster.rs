@@ -196,19 +196,17 @@ impl Roster {
         let (link, held) = (detection.link.clone(), input.history.span());
         let (mut start, mut known) = (held.start, None);
         if let Some(area) = candidate.as_ref().map(Candidate::area) {
-            let is_on_it = |it: &Signal| {
-                it.link.is_same_as(&link)
-                    && 2 * it.track.locked_samples(&area) > area.samples.end - area.samples.start
-            };
-            known = self.signals().position(is_on_it);
-            match known.map(|index| &mut self.entries[index].signal) {
-                Some(signal) if has_missed_start(signal, &area) => {}
-                Some(signal) => {
-                    signal.track.proof = area.samples;
-                    return Ok(());
-                }
-                None => known = self.signals().position(|it| has_moved_to(it, &link, &area)),
+            let is_same = |it: &&mut Signal| it.link.is_same_as(&link);
+            let mut same = self
+                .entries
+                .iter_mut()
+                .map(|it| &mut it.signal)
+                .filter(is_same);
+            if let Some(signal) = same.find(|it| is_on(it, &area)) {
+                signal.track.proof = area.samples;
+                return Ok(());
             }
+            known = self.signals().position(|it| has_moved_to(it, &link, &area));
             if known.is_none_or(|index| !self.entries[index].signal.is_active())
                 && !self.make_room(&area)
             {
@@ -480,19 +478,15 @@ impl Roster {
     }
 }
 
-/// Whether this receiver came late to `area`, from another signal, and can still start again.
-fn has_missed_start(signal: &Signal, area: &Area) -> bool {
-    let start = area.samples.start..area.samples.start + (LEAD_IN_SYMBOLS / area.width) as u64;
-    let was_locked = signal.track.locked_samples(&Area {
-        samples: start,
-        ..area.clone()
-    }) > 0;
-    signal.is_free()
-        && !was_locked
-        && signal
-            .track
-            .last_frame()
-            .is_none_or(|it| it.0 <= area.samples.start)
+/// Whether this receiver has had the signal in `area`. One that is not tied to it may have left it
+/// for another for a while, or have come late.
+fn is_on(signal: &Signal, area: &Area) -> bool {
+    let samples = area.samples.end - area.samples.start;
+    let missed = samples.saturating_sub(signal.track.locked_samples(area));
+    match signal.link.waveform.carrier {
+        Some(_) => missed < samples / 2,
+        None => (missed as f64) < LEAD_IN_SYMBOLS / area.width,
+    }
 }
 
 /// Whether `area` holds the signal of this receiver, which has lost it.
@@ -516,7 +510,7 @@ fn has_moved_to(signal: &Signal, link: &Link, area: &Area) -> bool {
         .is_none_or(|(end, _)| end <= area.samples.start);
     let has_lost_it = match track.last_frame() {
         Some(frame) => is_near(frame) && (is_idle || signal.is_free()),
-        None => is_idle,
+        None => is_idle || signal.link.waveform.carrier.is_none() && track.locked_samples(area) > 0,
     };
     signal.link.is_same_as(link) && has_lost_it
 }
