@@ -156,8 +156,9 @@ fn carrier_and_search_pick_the_weaker_of_two_neighbours() {
     });
     let both: Vec<_> = weak.iter().zip(strong).map(|(a, b)| a + 2.0 * b).collect();
     folder.write_samples("both.cf32", &both);
+    let run = folder.run(&format!("rx both.cf32 {flags}")).exits(3);
+    assert!(run.says("--carrier 2000) went nowhere").stdout == random_bytes(500, 2));
     for (choice, seed) in [
-        ("", 2),
         ("--carrier 2000", 1),
         ("--carrier 2500 --search 600", 1),
         ("--search 2500", 1),

@@ -255,7 +255,9 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
             (Count::KissFramesIgnored, "frame(s) ignored"),
         ],
     );
-    if let Some(transmissions @ 2..) = count(Count::Transmissions) {
+    // Those of several signals may be simultaneous.
+    let is_one_signal = report.signals.iter().filter(|it| it.frames > 0).count() < 2;
+    if let (Some(transmissions @ 2..), true) = (count(Count::Transmissions), is_one_signal) {
         row(
             "transmissions",
             format!("{transmissions}, written one after another"),

@@ -8,7 +8,7 @@ use fecflow_blocks::{Event, Notice};
 
 use super::{Report, SignalReport};
 use crate::arq::Callsign;
-use crate::detect::Detection;
+use crate::detect::{Detection, Outcome};
 use crate::scope::Timeline;
 
 const MOST_RANGES: usize = 10_000;
@@ -96,6 +96,9 @@ impl Report {
             let ends = self.signals.iter().map(|it| it.samples().end).zip(0..);
             if let Some((_, oldest)) = ends.min().filter(|_| self.signals.len() == MOST_SIGNALS) {
                 self.signals.remove(oldest);
+            }
+            if detection.outcome == Outcome::Frames {
+                (self.signals.iter_mut()).for_each(|it| it.has_neighbour = true);
             }
             self.signals.push(SignalReport::new(detection.clone()));
         }

@@ -29,6 +29,8 @@ pub struct SignalReport {
     carriers: Option<[f64; 3]>,
     /// The sum of its frames' Es/N0 in dB, and their number.
     levels: (f64, u64),
+    /// Whether a later signal has given frames too.
+    pub(super) has_neighbour: bool,
 }
 
 impl Deref for SignalReport {
@@ -51,6 +53,7 @@ impl SignalReport {
             frame_span: None,
             carriers: None,
             levels: (0.0, 0),
+            has_neighbour: false,
         }
     }
 
@@ -105,10 +108,14 @@ impl SignalReport {
 
     /// The flags that receive it, or else as much as is known of it.
     pub fn description(&self) -> String {
-        let keying = self.link.keying();
+        let (keying, mut link) = (self.link.keying(), self.link.clone());
+        // The search names no carrier while a signal is alone.
+        let found = self.latest_carrier().filter(|_| self.has_neighbour);
+        let found = found.map(|cycles| (cycles * link.waveform.rate).round() + 0.0);
+        link.waveform.carrier = link.waveform.carrier.or(found);
         match (self.outcome, &self.code) {
-            (Outcome::Frames, _) => self.link.flags(),
-            _ if self.frames > 0 => self.link.flags(),
+            (Outcome::Frames, _) => link.flags(),
+            _ if self.frames > 0 => link.flags(),
             (Outcome::Markers, _) => format!("{keying}, which looks like {}", self.link.flags()),
             (Outcome::Symbols, Some(code)) => format!("{keying}, with the code {code}"),
             (Outcome::Symbols, None) => keying,
