@@ -17,7 +17,7 @@ const TURN_SECONDS: f64 = 0.06;
 const TURN_SYMBOLS: f64 = 1500.0;
 /// A burst lasts this many turn-arounds, within limits that keep the link responsive. The upper one
 /// grows at a low baud, to hold `BURST_SYMBOLS`.
-const TURNS_PER_BURST: f64 = 9.0;
+const TURNS_PER_BURST: f64 = 7.0;
 const LEAST_BURST: f64 = 1.7;
 const MOST_BURST: [f64; 2] = [3.0, 10.0];
 const BURST_SYMBOLS: f64 = 16_384.0;

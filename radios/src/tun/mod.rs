@@ -18,7 +18,7 @@ use self::queue::{FairQueue, flow_key};
 const PATIENCE: Duration = Duration::from_millis(100);
 /// The MTU is the baud over this, so that a packet takes about a second on a weak signal. It is at
 /// least what IPv4 or IPv6 expects, and at most that of Ethernet.
-const BAUD_PER_MTU_BYTE: f64 = 12.0;
+const BAUD_PER_MTU_BYTE: f64 = 16.0;
 const LEAST_MTU: [f64; 2] = [576.0, 1280.0];
 const MOST_MTU: f64 = 1500.0;
 /// A flow may queue for this time or these symbols. TCP needs more than a whole burst in the queue,
