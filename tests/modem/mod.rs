@@ -80,8 +80,8 @@ fn a_slow_burst_is_not_taken_for_a_pause() {
     called.gets(&[7; 20]);
 }
 
-/// Starts a modem, and gives it a packet. It returns once the modem has taken that.
-fn modem_with_a_packet(mut command: Command) -> Child {
+/// Starts a modem, and gives it a packet. With `awaits_warning`, it returns once the modem has taken that.
+fn modem_with_a_packet(mut command: Command, awaits_warning: bool) -> Child {
     let port = free_port();
     command.args(["--kiss", &port.to_string()]);
     command.stdin(Stdio::piped()).stderr(Stdio::piped());
@@ -98,7 +98,9 @@ fn modem_with_a_packet(mut command: Command) -> Child {
     let packets = [b"\xC0\0anyone?\xC0\xC0\0", &[7; 2049][..], b"\xC0"].concat();
     let mut client = TcpStream::connect(("127.0.0.1", port)).unwrap();
     client.write_all(&packets).unwrap();
-    await_text("at most 2048 bytes");
+    if awaits_warning {
+        await_text("at most 2048 bytes");
+    }
     child
 }
 
@@ -106,7 +108,10 @@ fn modem_with_a_packet(mut command: Command) -> Child {
 fn a_modem_whose_peer_never_comes_still_stops() {
     let folder = Folder::new();
     folder.shell("mkfifo in out").exits(0);
-    let modem = modem_with_a_packet(folder.command("modem --rx in --tx out --report r.json"));
+    let modem = modem_with_a_packet(
+        folder.command("modem --rx in --tx out --report r.json"),
+        true,
+    );
     interrupt(&modem);
     Run::wait(modem).exits(3).says("1 left unsent");
     assert_eq!(folder.json("r.json")["packets_unsent"], 1);
@@ -116,11 +121,13 @@ fn a_modem_whose_peer_never_comes_still_stops() {
 fn a_packet_that_finds_the_output_closed_is_not_passed_off_as_sent() {
     let folder = Folder::new();
     let mut command = folder.command("modem --rx - --tx -");
-    let (reader, writer) = std::io::pipe().unwrap();
+    let (mut reader, writer) = std::io::pipe().unwrap();
     command.stdout(writer);
     // The burst is longer than the pipe holds.
     command.args(["--sps", "100"]);
-    let modem = modem_with_a_packet(command);
+    // A modem whose output is full gives no warning, so its first sample is awaited.
+    let modem = modem_with_a_packet(command, false);
+    reader.read_exact(&mut [0]).unwrap();
     drop(reader);
     Run::wait(modem).exits(3).says("1 left unsent");
 }
