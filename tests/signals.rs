@@ -121,12 +121,14 @@ fn a_signal_keeps_its_number_as_it_drifts_and_one_far_off_gets_another() {
             (hertz, 14.0),
         );
     }
-    let output = search(hints(None, None), &air.noisy());
-    let numbers = received(&air, &output, &[0, 1, 2, 3, 4]);
-    assert!(
-        numbers[0] != numbers[1] && numbers[2..] == numbers[..3],
-        "{numbers:?}"
-    );
+    for baud in [None, Some(1200.0)] {
+        let output = search(hints(baud.map(|_| "ax25"), baud), &air.noisy());
+        let numbers = received(&air, &output, &[0, 1, 2, 3, 4]);
+        assert!(
+            numbers[0] != numbers[1] && numbers[2..] == numbers[..3],
+            "{numbers:?}"
+        );
+    }
 }
 
 #[test]

@@ -9,13 +9,12 @@ use super::Link;
 use super::budget::Account;
 use super::link::Units;
 use super::links::Links;
-use super::lock::{Lock, MARGIN_DB};
+use super::lock::Lock;
 use super::probes::Probes;
-use super::ranking::{Ranked, carrier_distance, is_same_baud};
-use super::roster::{Claim, Roster};
+use super::roster::Roster;
 use super::signal::{Feed, PIECE_SAMPLES};
 use super::stretches::{MARGIN_SYMBOLS, Stretches};
-use super::track::{Area, overlap};
+use super::track::Area;
 use super::trial::{Attempt, LEAST_MARKERS, Trial};
 use crate::Result;
 
@@ -58,7 +57,7 @@ pub(super) struct Candidate {
     pub(super) next: u64,
     /// The middle of the lock on its probe, and its level.
     found_at: u64,
-    found_level: f64,
+    pub(super) found_level: f64,
     pub(super) first_lock: Option<u64>,
     /// Its latest lock, and the longest credible one before that.
     pub(super) lock: Lock,
@@ -76,7 +75,7 @@ pub(super) struct Candidate {
     round_start: u64,
     /// Until it has locked on one with no better candidate beside it, it takes no other samples.
     pub(super) probes: Option<Probes>,
-    is_flushed: bool,
+    pub(super) is_flushed: bool,
 }
 
 impl Candidate {
@@ -144,179 +143,6 @@ impl Candidate {
 
     pub(super) fn is_promising(&self) -> bool {
         !self.is_outranked && self.best_lock().is_some()
-    }
-
-    /// Whether the bands of the two locks overlap.
-    pub(super) fn overlaps(&self, other: &Self) -> bool {
-        let distance = carrier_distance([self, other].map(|it| (it.link.channel, it.lock.carrier)));
-        // Neighbours may share their roll-offs.
-        distance < 0.7 * (self.link.half_band() + other.link.half_band())
-    }
-
-    /// Whether `other` has lately had the same signal, with clearly better symbols, or with the same
-    /// ones and no tie to a carrier.
-    pub(super) fn is_outranked_by(&self, other: &Self) -> bool {
-        let is_tied = |it: &Self| it.link.waveform.carrier.is_some();
-        let is_spare = is_tied(self) && !is_tied(other) && self.link.is_keyed_like(&other.link);
-        self.overlaps(other)
-            && (self.lock.is_worse_than(&other.lock)
-                || is_spare && self.lock.is_covered_by(&other.lock))
-    }
-
-    /// Whether it has had a clean lock in the band of `seen`. Manchester chips are clean symbols
-    /// too, so those do not count.
-    fn is_clean_at(&self, seen: &Ranked) -> bool {
-        self.link.channel == seen.channel
-            && (self.lock.carrier - seen.estimate.carrier).abs() < self.link.half_band()
-            && self.lock.is_clean()
-            && !seen.estimate.has_null
-    }
-
-    pub(super) fn has_baud_of(&self, seen: &Ranked) -> bool {
-        is_same_baud(self.ratio(), seen.estimate.samples_per_symbol)
-    }
-
-    /// Whether `seen` is only the signal that it has in clean lock, or a by-product of that. One
-    /// that was never detected has not been compared with other modulations, and so settles nothing.
-    pub(super) fn explains(&self, seen: &Ranked) -> bool {
-        let is_own = self.has_baud_of(seen) && self.strength > 0.0;
-        let (lock, middle) = (&self.lock.samples, seen.middle());
-        self.is_clean_at(seen)
-            && lock.start <= middle
-            && (middle < lock.end || self.is_locked && middle < self.next)
-            && (is_own || self.strength >= seen.strength)
-    }
-
-    /// The sample up to which a signal of another baud was in the band of `seen`.
-    pub(super) fn occupied_until(&self, seen: &Ranked) -> Option<u64> {
-        (self.is_clean_at(seen) && !self.has_baud_of(seen)).then_some(self.lock.samples.end)
-    }
-
-    /// The band and the time of its latest lock.
-    pub(super) fn area(&self) -> Area {
-        Area {
-            channel: self.link.channel,
-            centre: self.lock.carrier,
-            width: self.ratio().recip(),
-            samples: self.lock.samples.clone(),
-        }
-    }
-
-    /// Until it has locked, the band that it is tied to and the time in which it was seen there.
-    pub(super) fn expected_area(&self) -> Area {
-        let waveform = &self.link.waveform;
-        match waveform.carrier.filter(|_| self.lock.samples.is_empty()) {
-            Some(hz) => Area {
-                centre: hz / waveform.rate,
-                samples: self.start..self.last_seen,
-                ..self.area()
-            },
-            None => self.area(),
-        }
-    }
-
-    /// Drops or holds back the probes on which there is a `claim`.
-    pub(super) fn sort_out_probes(&mut self, claim: impl Fn(&Area) -> Claim) {
-        let area = self.expected_area();
-        if let Some(probes) = &mut self.probes {
-            probes.sort_out(|samples| {
-                claim(&Area {
-                    samples,
-                    ..area.clone()
-                })
-            });
-        }
-    }
-
-    /// Drops its probes on the signal that `other` has in lock, once enough of them have failed.
-    pub(super) fn yield_to(&mut self, other: &Self) {
-        let Some(probes) = self
-            .probes
-            .as_ref()
-            .filter(|_| self.lock.samples.is_empty())
-        else {
-            return;
-        };
-        // A clean signal may still be the chips of Manchester coding, or half of a modulation.
-        let is_kin = [0.5, 1.0, 2.0]
-            .iter()
-            .any(|factor| is_same_baud(factor * self.ratio(), other.ratio()));
-        let is_sure = other.strength > 0.0 && other.prior.min(1.0) >= 4.0 * self.prior
-            || other.lock.is_clean() && other.strength >= self.strength;
-        // Where its symbols are much worse than on its probe, it may have locked on another signal.
-        let is_sure = is_sure && other.lock.level() > other.found_level - 2.0 * MARGIN_DB;
-        if probes.done_in(&other.lock.samples) >= usize::from(is_kin) + usize::from(!is_sure) {
-            self.sort_out_probes(|area| match other.has_lock_in(area) {
-                true => Claim::Received,
-                false if other.is_yet_to_tell_of(area) && !is_kin => Claim::Pending,
-                false => Claim::Free,
-            });
-        }
-    }
-
-    /// Whether its present lock may go on into `area`.
-    fn is_yet_to_tell_of(&self, area: &Area) -> bool {
-        self.is_in_band(area)
-            && self.is_locked
-            && !self.is_flushed
-            && self.lock.samples.end <= area.samples.start
-    }
-
-    fn is_in_band(&self, area: &Area) -> bool {
-        area.is_explained_by(
-            self.link.channel,
-            self.lock.carrier,
-            self.link.half_band(),
-            0.0,
-        )
-    }
-
-    fn has_lock_in(&self, area: &Area) -> bool {
-        self.is_in_band(area) && overlap(&self.lock.samples, &area.samples) > 0
-    }
-
-    /// What it makes of an area in which the survey has seen something. Only a clean lock at a baud
-    /// that the survey gave settles that: another has not been compared with other modulations.
-    pub(super) fn claim(&self, area: &Area) -> Claim {
-        if !(self.is_in_band(area)
-            && self.strength > 0.0
-            && self.lock.is_clean()
-            && !self.is_outranked)
-        {
-            Claim::Free
-        } else if self.has_lock_in(area) {
-            Claim::Received
-        } else if self.is_yet_to_tell_of(area) {
-            Claim::Pending
-        } else {
-            Claim::Free
-        }
-    }
-
-    /// Whether it has, or may yet find, a signal whose band overlaps that of the lock of `other`.
-    pub(super) fn may_overlap(&self, other: &Self) -> bool {
-        let distance = carrier_distance(
-            [self.expected_area(), other.area()].map(|it| (it.channel, it.centre)),
-        );
-        self.link.waveform.carrier.is_none()
-            || distance < self.link.half_band() + other.link.half_band()
-    }
-
-    /// Whether its latest lock is on the signal of `other`, or on a part of that.
-    pub(super) fn is_on_signal_of(&self, other: &Self) -> bool {
-        overlap(&self.lock.samples, &other.lock.samples) > 0 && self.overlaps(other)
-    }
-
-    /// Whether it would find the signal of a new candidate for `link`.
-    pub(super) fn serves(&self, link: &Link) -> bool {
-        let (own, theirs) = (&self.link.waveform, &link.waveform);
-        let is_near = |(tied, wanted): (f64, f64)| {
-            let locked = (!self.lock.samples.is_empty()).then_some(self.lock.carrier * own.rate);
-            (locked.unwrap_or(tied) - wanted).abs() < 0.5 * own.baud
-        };
-        let carriers = own.carrier.zip(theirs.carrier);
-        self.link.is_keyed_like(link)
-            && (own.carrier == theirs.carrier || carriers.is_some_and(is_near))
     }
 
     /// The sample at which it stops, unless it is seen again.

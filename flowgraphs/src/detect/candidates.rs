@@ -13,8 +13,8 @@ use super::links::{GIVEN_PRIOR, Keying, Links};
 use super::lock::{Lock, MARGIN_DB};
 use super::probes::Probes;
 use super::ranking::Ranked;
-use super::roster::{Claim, Roster};
-use super::track::Area;
+use super::roster::Roster;
+use super::track::{Area, Claim};
 use super::trial::Attempt;
 use crate::Result;
 
@@ -79,11 +79,10 @@ impl Candidates {
         history: &History<Complex32>,
         links: &Links,
     ) {
-        if let Some(candidate) = self.all.iter_mut().find(|it| it.explains(seen)) {
-            candidate.strength = candidate.strength.max(seen.strength);
+        let (estimate, ratio) = (&seen.estimate, seen.estimate.samples_per_symbol);
+        if !links.hints.may_hold(estimate.carrier, ratio, seen.channel) {
             return;
         }
-        let (estimate, ratio) = (&seen.estimate, seen.estimate.samples_per_symbol);
         for it in self
             .all
             .iter_mut()
@@ -101,16 +100,12 @@ impl Candidates {
         }
         let lead_in = (LEAD_IN_SYMBOLS * ratio) as u64;
         let start = estimate.span.start.saturating_sub(lead_in);
-        let occupied = self.all.iter().filter_map(|it| it.occupied_until(seen));
-        let (earliest, prior) = (
-            occupied.fold(earliest, u64::max),
-            SURVEYED_PRIOR * seen.share,
-        );
+        let prior = SURVEYED_PRIOR * seen.share;
         for (ratio, keying) in options {
             let Some(mut link) = links.keyed(ratio, seen.channel, keying) else {
                 continue;
             };
-            if link.waveform.carrier.is_none() {
+            if link.waveform.carrier.is_none() || link.waveform.search.is_some() {
                 link.tie(estimate.carrier);
             }
             // Most PSK is BPSK, and OQPSK has no clock line.

@@ -31,7 +31,8 @@ impl Candidate {
         {
             link.correct_clock(ppm);
         }
-        if link.waveform.carrier.is_some() && hints.carrier.is_none() {
+        // One that the survey has tied keeps to its signal.
+        if link.waveform.carrier != hints.carrier {
             link.tie(self.lock.first_carrier);
         }
         let code = match outcome {

@@ -62,10 +62,7 @@ fn noted_profile(note: &str) -> Option<Profile> {
 
 impl Decoded {
     fn gather(&mut self, output: &mut Output<u8>) {
-        output
-            .notices
-            .iter()
-            .for_each(|it| self.report.note(&it.event));
+        output.notices.iter().for_each(|it| self.report.hear(it));
         self.frames.extend(output.frames());
         output.clear();
     }

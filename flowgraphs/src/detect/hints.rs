@@ -76,6 +76,27 @@ impl Hints {
         }
     }
 
+    /// Whether a signal that the survey has seen at `carrier`, in cycles per sample, may lie within
+    /// the search. The survey's error is under a quarter of the baud.
+    pub(super) fn may_hold(&self, carrier: f64, ratio: f64, channel: Channel) -> bool {
+        let waveform = self.waveform(ratio, channel);
+        let hz = if waveform.real {
+            carrier.abs()
+        } else {
+            carrier
+        } * waveform.rate;
+        let distance = (hz - self.search_centre(channel, waveform.rate)).abs();
+        (self.search).is_none_or(|reach| distance < reach + waveform.baud / 4.0)
+    }
+
+    /// Where a demodulator's search has its middle, in the unit of `rate`.
+    pub(super) fn search_centre(&self, channel: Channel, rate: f64) -> f64 {
+        match self.is_real(channel) {
+            true => self.carrier.map_or(rate / 4.0, f64::abs),
+            false => self.carrier.unwrap_or(0.0),
+        }
+    }
+
     pub(super) fn is_real(&self, channel: Channel) -> bool {
         self.real || channel != Channel::Iq
     }

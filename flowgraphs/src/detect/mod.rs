@@ -26,7 +26,7 @@
 mod budget;
 mod candidate;
 mod candidates;
-mod delivery;
+mod comparison;
 mod description;
 mod detection;
 mod file;

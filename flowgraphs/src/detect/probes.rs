@@ -7,8 +7,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::ranking::Ranked;
-use super::roster::Claim;
-use super::track::overlap;
+use super::track::{Claim, overlap};
 
 /// A demodulator locks within the symbols that give a line of this strength,
 const AMPLE_STRENGTH: f64 = 100.0;

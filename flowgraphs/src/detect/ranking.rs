@@ -10,8 +10,7 @@ use fecflow_blocks::survey::{Feature, Occupancy, SignalEstimate, Survey};
 
 use super::Hints;
 use super::budget::Budget;
-use super::roster::Claim;
-use super::track::Area;
+use super::track::{Area, Claim};
 
 /// Two bauds within this ratio are served by one demodulator.
 const SAME_BAUD: f64 = 0.01;
@@ -170,7 +169,10 @@ impl Ranking {
                 .filter(|_| hints.carrier.or(hints.search).is_some())
             {
                 Some(rate) => {
-                    let [centre, reach] = [hints.carrier, hints.search].map(|hz| hz.unwrap_or(0.0));
+                    let (centre, reach) = (
+                        hints.search_centre(*channel, rate),
+                        hints.search.unwrap_or(0.0),
+                    );
                     survey.near(centre / rate, reach / rate)
                 }
                 None => survey,

@@ -53,6 +53,25 @@ impl Area {
     }
 }
 
+/// What a receiver or a candidate makes of an area in which the survey has seen something.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Claim {
+    Free,
+    /// It is tuned there, and has yet to tell of that time.
+    Pending,
+    Received,
+}
+
+impl Claim {
+    /// An area whose middle lies before the sample `latest` cannot wait, as its samples will soon be gone.
+    pub(super) fn due_by(self, area: &Area, latest: u64) -> Self {
+        match self {
+            Self::Pending if area.samples.start.midpoint(area.samples.end) < latest => Self::Free,
+            claim => claim,
+        }
+    }
+}
+
 /// The samples that two spans have in common.
 pub(super) fn overlap(a: &Range<u64>, b: &Range<u64>) -> u64 {
     a.end.min(b.end).saturating_sub(a.start.max(b.start))

@@ -1,16 +1,17 @@
 //! All signals of a search: when one gets a receiver, and when that is moved or retired.
 
-use fecflow_blocks::{Command, Count, Counters, Event, FrameInfo, Output};
+mod delivery;
+mod repeats;
+
+use fecflow_blocks::{Command, Count, Counters, Output};
 use rayon::prelude::*;
 
+use self::repeats::GivenFrames;
 use super::candidate::{Candidate, LEAD_IN_SYMBOLS};
-use super::delivery::{GivenFrames, SAME_PLACE_SYMBOLS};
 use super::link::Units;
-use super::links::named;
-use super::lock::MARGIN_DB;
 use super::signal::{Input, Signal};
-use super::track::Area;
-use super::{Detection, Link, Outcome};
+use super::track::{Area, Claim};
+use super::{Detection, Link};
 use crate::Result;
 
 /// A receiver is retired after this long with no lock, which outlasts the pause between most beacons.
@@ -28,25 +29,6 @@ const TIED_REACH: f64 = 1.2;
 /// With fewer new samples than this, threads would cost more than they save.
 const LEAST_PARALLEL_SAMPLES: u64 = 1 << 15;
 
-/// What the receivers make of an area in which the survey has seen something.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Claim {
-    Free,
-    /// A receiver is tuned to it, and its frames from there may yet come.
-    Pending,
-    Received,
-}
-
-impl Claim {
-    /// An area whose middle lies before the sample `latest` cannot wait, as its samples will soon be gone.
-    pub(super) fn due_by(self, area: &Area, latest: u64) -> Self {
-        match self {
-            Self::Pending if area.samples.start.midpoint(area.samples.end) < latest => Self::Free,
-            claim => claim,
-        }
-    }
-}
-
 struct Entry {
     signal: Signal,
     /// Whether listeners have been told of it.
@@ -54,6 +36,8 @@ struct Entry {
     /// The frames that it has given, and those that another receiver had given before.
     frames: u64,
     repeats: u64,
+    /// The signals that it has had while it was not tied to one, each with its latest frame.
+    visited: Vec<Detection>,
 }
 
 impl Entry {
@@ -223,6 +207,7 @@ impl Roster {
                 is_announced: false,
                 frames: 0,
                 repeats: 0,
+                visited: Vec::new(),
             });
         }
         if let Some(candidate) = &candidate {
@@ -276,53 +261,6 @@ impl Roster {
         }
     }
 
-    /// Tells listeners of a signal that gets no receiver, and returns whether it is a new one.
-    pub(super) fn list(&mut self, mut detection: Detection, output: &mut Output<u8>) -> bool {
-        let area = detection.area();
-        let is_received = |it: &Signal| {
-            let is_silent = it.track.last_frame().is_none();
-            let ever = Area {
-                samples: 0..u64::MAX / 2,
-                ..area.clone()
-            };
-            is_silent && it.detection.carrier.is_some() && it.detection.is_same_signal(&detection)
-                || it.link.has_baud_of(&detection.link) && it.track.has_frames_in(&ever)
-        };
-        if detection.outcome != Outcome::Frames
-            && (self.has_frames_in(&area) || self.signals().any(is_received))
-        {
-            return false;
-        }
-        let known = self
-            .others
-            .iter()
-            .position(|it| it.is_same_signal(&detection));
-        let earlier = known.map(|index| self.others.remove(index));
-        let is_new = earlier
-            .as_ref()
-            .is_none_or(|it| it.outcome < detection.outcome);
-        match earlier {
-            Some(earlier) => {
-                let span = earlier.span.start.min(detection.span.start)
-                    ..earlier.span.end.max(detection.span.end);
-                detection = Detection {
-                    signal: earlier.signal,
-                    span,
-                    ..if is_new { detection } else { earlier }
-                };
-            }
-            None => (detection.signal, self.numbered) = (self.numbered, self.numbered + 1),
-        }
-        output.announce(Event::custom(detection.clone()));
-        if let Some(notice) = output.notices.last_mut() {
-            notice.signal = Some(detection.signal);
-        }
-        self.others
-            .drain(..usize::from(self.others.len() == MOST_KNOWN));
-        self.others.push(detection);
-        is_new
-    }
-
     /// Retires the receivers whose signals have gone, and forgets the oldest of the retired.
     pub(super) fn retire_idle(&mut self, now: u64) {
         self.for_each(|signal| {
@@ -354,79 +292,6 @@ impl Roster {
         }
     }
 
-    /// Passes on what the receivers have given.
-    pub(super) fn deliver(&mut self, output: &mut Output<u8>) {
-        let is_alone = self.entries.len() == 1 && self.others.is_empty();
-        for index in 0..self.entries.len() {
-            if self.entries.len() > 1 {
-                self.remove_repeats(index);
-            }
-            let entry = &mut self.entries[index];
-            let mut made = std::mem::replace(&mut entry.signal.output, Output::traced());
-            entry.frames += made
-                .events
-                .iter()
-                .filter(|it| matches!(it.1, Event::Frame { .. }))
-                .count() as u64;
-            if entry.is_echo() {
-                continue;
-            }
-            let mut told = Output::traced();
-            if !entry.is_announced {
-                (entry.signal.detection.signal, self.numbered) = (self.numbered, self.numbered + 1);
-            }
-            if (!entry.is_announced || !made.items.is_empty())
-                && (revise(&mut entry.signal, is_alone) | !entry.is_announced)
-            {
-                told.mark(Event::custom(entry.signal.detection.clone()));
-            }
-            entry.is_announced = true;
-            for part in [&mut told, &mut made] {
-                self.given.enter(part, entry.signal.detection.signal);
-                output.append(part);
-            }
-        }
-    }
-
-    /// Of two receivers on one carrier that give the same frame, the one with the worse symbols retires.
-    fn remove_repeats(&mut self, index: usize) {
-        loop {
-            let Entry {
-                signal,
-                is_announced,
-                repeats: count,
-                ..
-            } = &mut self.entries[index];
-            let own = is_announced.then_some(signal.detection.signal);
-            let reach = SAME_PLACE_SYMBOLS * signal.link.waveform.samples_per_symbol();
-            let repeats = self
-                .given
-                .remove_repeats(&mut signal.output, own, reach as u64);
-            *count += repeats.len() as u64;
-            let half_band = signal.link.half_band();
-            let is_twin = |[own, other]: &&[FrameInfo; 2]| {
-                let carriers = own.carrier.zip(other.carrier);
-                carriers.is_none_or(|(own, other)| (own.abs() - other.abs()).abs() < half_band)
-            };
-            let Some([own, other]) = repeats.iter().find(is_twin) else {
-                return;
-            };
-            let is_other = |it: &Entry| {
-                it.is_announced
-                    && it.signal.detection.signal == other.signal
-                    && it.signal.is_active()
-            };
-            let Some(twin) = self.entries.iter().position(is_other) else {
-                return;
-            };
-            let is_better = own.esn0_db > other.esn0_db.map(|db| db + MARGIN_DB as f32);
-            // What it still holds may be repeats too.
-            self.entries[if is_better { twin } else { index }]
-                .signal
-                .retire();
-        }
-    }
-
     pub(super) fn control(&mut self, command: &Command) -> Result<bool> {
         let mut is_taken = false;
         for entry in &mut self.entries {
@@ -451,31 +316,16 @@ impl Roster {
         active.into_iter().for_each(Signal::retire);
         self.most = 1;
     }
+}
 
-    /// The sums over all signals, with the measurements of the one that gave the most frames.
-    pub(super) fn counters(&self) -> Counters {
-        let (mut counters, mut entries) = (self.counters.clone(), Vec::from_iter(&self.entries));
-        entries.sort_by_key(|it| it.frames);
-        entries
-            .iter()
-            .for_each(|it| counters.merge(&self.counters_of(it)));
-        counters
-    }
-
-    fn counters_of(&self, entry: &Entry) -> Counters {
-        let mut counters = entry.signal.counters();
-        // A receiver for the given link may have had nothing but a stranger's signal.
-        let is_unproven = entry.frames + counters.total(Count::FramesUndecided) == 0;
-        if entry.is_echo() || is_unproven && self.entries.iter().any(|it| it.frames > 0) {
-            return Counters::default();
-        }
-        for count in [Count::FramesOk, Count::FramesUnverified] {
-            if let Some(frames) = counters.kept(count) {
-                counters.set(count, frames.saturating_sub(entry.repeats));
-            }
-        }
-        counters
-    }
+/// How far the carrier of one signal may be from where it was `samples` ago, in cycles per sample.
+fn most_drift(link: &Link, samples: u64) -> f64 {
+    let waveform = &link.waveform;
+    let doppler = match link.units {
+        Units::Hertz => MOST_SHIFT.min(MOST_DRIFT * samples as f64 / waveform.rate),
+        _ => 0.0,
+    };
+    (doppler + TIED_REACH * waveform.baud) / waveform.rate
 }
 
 /// Whether this receiver has had the signal in `area`. One that is not tied to it may have left it
@@ -491,19 +341,10 @@ fn is_on(signal: &Signal, area: &Area) -> bool {
 
 /// Whether `area` holds the signal of this receiver, which has lost it.
 fn has_moved_to(signal: &Signal, link: &Link, area: &Area) -> bool {
-    let (waveform, track) = (&link.waveform, &signal.track);
+    let track = &signal.track;
     let is_near = |(end, carrier): (u64, f64)| {
-        let seconds = area.samples.start.saturating_sub(end) as f64 / waveform.rate;
-        let drift = match link.units {
-            Units::Hertz => MOST_SHIFT.min(MOST_DRIFT * seconds),
-            _ => 0.0,
-        };
-        end <= area.samples.start
-            && track.covers(
-                carrier,
-                (drift + TIED_REACH * waveform.baud) / waveform.rate,
-                area,
-            )
+        let pause = area.samples.start.checked_sub(end);
+        pause.is_some_and(|pause| track.covers(carrier, most_drift(link, pause), area))
     };
     let is_idle = track
         .last_lock()
@@ -513,23 +354,4 @@ fn has_moved_to(signal: &Signal, link: &Link, area: &Area) -> bool {
         None => is_idle || signal.link.waveform.carrier.is_none() && track.locked_samples(area) > 0,
     };
     signal.link.is_same_as(link) && has_lost_it
-}
-
-/// Brings a signal's detection up to date, and tells whether its flags have changed. Those name
-/// the carrier only where there are other signals.
-fn revise(signal: &mut Signal, is_alone: bool) -> bool {
-    let mut link = signal.link.with_found_layout(&signal.counters());
-    let told = &mut signal.detection;
-    told.span = signal.track.span().unwrap_or(told.span.clone());
-    told.carrier = signal.track.last_frame().map(|it| it.1).or(told.carrier);
-    if is_alone && !told.is_pinned {
-        link.waveform.carrier = None;
-    }
-    let has_changed = link.profile.framing != told.link.profile.framing;
-    let has_moved = link.waveform.carrier != told.link.waveform.carrier;
-    told.link.waveform.carrier = link.waveform.carrier;
-    if has_changed {
-        told.link = named(link);
-    }
-    has_changed || has_moved
 }

@@ -1,4 +1,4 @@
-//! The frames of all receivers in one stream: each once, and under the number of its signal.
+//! The frames that have been given, by which a second receiver's copy of one is known.
 
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
@@ -49,18 +49,15 @@ impl GivenFrames {
         repeats
     }
 
-    /// Puts the number of a signal on all of its `output`, and remembers the frames.
-    pub(super) fn enter(&mut self, output: &mut Output<u8>, number: usize) {
-        output
-            .notices
-            .iter_mut()
-            .for_each(|it| it.signal = Some(number));
+    /// Puts on all of `output` the number of the signal at its place, and remembers the frames.
+    pub(super) fn enter(&mut self, output: &mut Output<u8>, number_at: impl Fn(u64) -> usize) {
+        (output.notices.iter_mut()).for_each(|it| it.signal = Some(number_at(it.place)));
         let noticed = output.notices.iter_mut().map(|it| &mut it.event);
         for event in noticed.chain(output.events.iter_mut().map(|it| &mut it.1)) {
             if let Event::Frame { info, .. } | Event::FailedFrame(info) | Event::RepairFrame(info) =
                 event
             {
-                info.signal = number;
+                info.signal = number_at(info.span.start);
             }
         }
         for frame in output.frames() {
