@@ -219,3 +219,19 @@ fn what_is_not_psk_is_not_called_so() {
         }
     }
 }
+
+#[test]
+fn a_transmission_keeps_its_numbers_through_a_fade_that_retires_its_receiver() {
+    let mut air = Air::default();
+    let end = air.add((&named("threshold"), 9600.0), 6 * 1024, 5000, (2e3, 12.0));
+    let fade = vec![Complex32::ZERO; 70 * RATE as usize];
+    air.samples.splice(end * 6 / 10..end * 6 / 10, fade);
+    let (mut search, mut output) = (
+        Search::builder(hints(None, None)).build().unwrap(),
+        Output::default(),
+    );
+    search.process(&air.noisy(), &mut output);
+    search.flush(&mut output);
+    let counts = [Count::FramesOk, Count::FramesLost, Count::Transmissions];
+    assert_eq!(counts.map(|it| search.counters().total(it)), [5, 1, 1]);
+}

@@ -223,11 +223,12 @@ impl Candidates {
         self.compare();
     }
 
-    /// Closes those that have lost their signal, unless they have had a frame.
+    /// Closes those that have lost their signal, unless they have lately had a frame.
     pub(super) fn close_idle(&mut self, history: &History<Complex32>, links: &Links) {
         for index in (0..self.all.len()).rev() {
             let it = &self.all[index];
-            let has_frames = it.attempts().any(|it| it.evidence.frames() > 0);
+            let has_frames =
+                it.next >= history.span().start && it.attempts().any(|it| it.evidence.frames() > 0);
             let reached = match &it.probes {
                 Some(probes) if !probes.are_left(&history.span()) => history.span().end,
                 _ => it.next.max(history.span().start),

@@ -33,7 +33,7 @@ pub(super) type Amendment = Arc<dyn Fn(&mut Profile) + Send + Sync>;
 /// The prior of the link that the hints and the defaults give. It keeps up with any signal.
 pub(super) const GIVEN_PRIOR: f64 = 64.0;
 /// The prior of a link that another signal has, or had.
-const KNOWN_PRIOR: f64 = 1.0;
+pub(super) const KNOWN_PRIOR: f64 = 1.0;
 /// The prior of a framing that takes the symbols as they come.
 const DIRECT_PRIOR: f64 = 1.0 / 8.0;
 /// The prior of a code that a built-in profile or a standard has.

@@ -9,6 +9,8 @@ use crate::profile::{Framing, FramingKind};
 
 /// The bound on the chance that wrong frames are accepted.
 const RISK: f64 = 1e-3;
+/// It holds anew for each run of this many places, or a station would in time accept nothing.
+const MOST_PLACES: f64 = (1 << 28) as f64;
 
 /// Both flags of an HDLC frame say little, but it has a CRC (16 bits), follows a flag (8), is whole
 /// bytes long (3), and follows a second flag or starts with six printable characters (7).
@@ -52,7 +54,7 @@ impl Exposure {
         } else {
             self.others
         };
-        places.max(1.0).log2()
+        places.clamp(1.0, MOST_PLACES).log2()
     }
 }
 

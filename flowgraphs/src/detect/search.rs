@@ -154,16 +154,22 @@ impl Search {
     fn take_samples(&mut self, is_prompt: bool, output: &mut Output<u8>) {
         if let Some(links) = self.scheduler.as_ref().map(|it| &it.links)
             && links.hints.give_link()
-            && self.roster.is_empty()
         {
-            let detection = Detection::new(Outcome::Frames, links.default.clone(), &links.hints);
-            self.receive(
-                Found {
-                    detection,
-                    candidate: None,
-                },
-                output,
-            );
+            // This link has had a demodulator before.
+            let _ = self
+                .roster
+                .stand_by(&links.default, &self.input, self.taken);
+            if self.roster.is_empty() {
+                let detection =
+                    Detection::new(Outcome::Frames, links.default.clone(), &links.hints);
+                self.receive(
+                    Found {
+                        detection,
+                        candidate: None,
+                    },
+                    output,
+                );
+            }
         }
         let (input, now) = (&self.input, self.input.history.span().end);
         let samples = now - std::mem::replace(&mut self.taken, now);
@@ -177,7 +183,7 @@ impl Search {
             true => (advance(), scan()),
             false => rayon::join(advance, scan),
         };
-        self.roster.retire_idle(now);
+        self.roster.retire_idle(now, output);
         self.roster.deliver(output);
     }
 
@@ -270,6 +276,7 @@ impl Search {
                 .scheduler;
         }
         self.options = options;
+        self.roster.advance(&self.input, self.block, true);
         self.roster.move_to(hz);
         Ok(())
     }
@@ -321,14 +328,17 @@ impl Kernel for Search {
                 self.roster.list(found.detection, output);
             }
         }
-        self.retire_all(output);
+        self.roster.for_each(Signal::finish);
+        self.roster.deliver(output);
         self.reset();
+        self.roster = self.roster.successor();
     }
 
     fn reset(&mut self) {
         // These options have made a search before.
         if let Ok(mut fresh) = self.options.clone().build_at(self.input.history.span().end) {
-            fresh.roster = self.roster.successor();
+            self.roster.for_each(Signal::reset);
+            fresh.roster = std::mem::take(&mut self.roster);
             *self = fresh;
         }
     }
@@ -347,6 +357,7 @@ impl Kernel for Search {
         self.take_samples(true, output);
         self.roster.for_each(Signal::end_segment);
         self.roster.deliver(output);
+        output.mark(Event::Break);
     }
 
     fn count(&self, counters: &mut Counters) {

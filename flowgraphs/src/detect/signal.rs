@@ -145,8 +145,7 @@ impl Signal {
         start: u64,
     ) -> Result<()> {
         let held = input.history.span();
-        self.end_segment();
-        self.drop_front();
+        self.retire();
         let start = self
             .track
             .last_frame()
@@ -236,16 +235,24 @@ impl Signal {
         self.decode();
     }
 
-    /// Gives all that it holds, and frees its demodulator.
+    /// Gives all that it can, and frees its demodulator. The deframer keeps what it knows of the
+    /// link, such as the next frame's number.
     pub(super) fn retire(&mut self) {
-        if let Some(front) = &mut self.front {
-            front.demodulator.flush(&mut self.symbols);
-            self.decode();
-            let known = self.output.notices.len();
-            self.decoder.flush(&mut self.output);
-            (self.output.notices[known..].iter()).for_each(|it| self.track.note(it));
-            self.drop_front();
-        }
+        self.end_segment();
+        self.drop_front();
+    }
+
+    /// Ends its stream.
+    pub(super) fn finish(&mut self) {
+        self.retire();
+        self.decoder.flush(&mut self.output);
+    }
+
+    /// Retires it, and drops all that it holds.
+    pub(super) fn reset(&mut self) {
+        self.drop_front();
+        self.symbols.clear();
+        self.decoder.kernel.reset();
     }
 
     fn drop_front(&mut self) {

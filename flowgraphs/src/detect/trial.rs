@@ -5,7 +5,7 @@ use fecflow_blocks::{BoxKernel, Count, Counters, Event, Kernel, Output};
 
 use super::Link;
 use super::budget::Account;
-use super::links::DecoderGroup;
+use super::links::{DecoderGroup, KNOWN_PRIOR};
 use super::risk::{Evidence, Exposure};
 use super::stretches::{Cursor, Step, Stretches};
 use crate::framing::Reception;
@@ -128,6 +128,8 @@ pub(super) struct Trial {
     decoder: Option<BoxKernel<i8, i8>>,
     /// The links that have no deframer yet, as the decoder's synchronizer has not locked.
     waiting: Vec<Link>,
+    /// For a link that is given or has passed before, only its own places count, as in a receiver.
+    own_places: Option<Exposure>,
     symbols: u64,
     /// The symbols that met the parity checks of its code.
     locked_symbols: u64,
@@ -139,6 +141,7 @@ impl Trial {
     pub(super) fn new(group: DecoderGroup) -> Self {
         Self {
             prior: group.prior,
+            own_places: (group.prior >= KNOWN_PRIOR).then(Exposure::default),
             attempts: Vec::new(),
             cursor: Cursor::default(),
             round_start: Cursor::default(),
@@ -182,7 +185,10 @@ impl Trial {
 
     /// Takes its next step, and returns the work.
     pub(super) fn step(&mut self, stretches: &Stretches, tried: &mut Exposure) -> f64 {
-        let attempts = self.attempts.len();
+        let (attempts, tried) = (
+            self.attempts.len(),
+            self.own_places.as_mut().unwrap_or(tried),
+        );
         while self.decoder.is_none() && !self.waiting.is_empty() {
             if let Some((attempt, decoder)) = Attempt::new(self.waiting.remove(0)) {
                 self.attempts.push(attempt);

@@ -50,6 +50,7 @@ impl Roster {
                 self.remove_repeats(index);
             }
             let entry = &mut self.entries[index];
+            let is_free = entry.signal.link.waveform.carrier.is_none();
             let mut made = std::mem::replace(&mut entry.signal.output, Output::traced());
             entry.frames += made
                 .events
@@ -58,6 +59,17 @@ impl Roster {
                 .count() as u64;
             if entry.is_echo() {
                 continue;
+            }
+            // A receiver's break is not one of the whole stream.
+            made.events.retain(|it| it.1 != Event::Break);
+            made.notices.retain(|it| it.event != Event::Break);
+            for notice in made.notices.iter().filter(|_| is_free) {
+                if let Event::FailedFrame(info) = &notice.event {
+                    entry
+                        .failures
+                        .drain(..usize::from(entry.failures.len() == MOST_KNOWN));
+                    entry.failures.push(info.span.start);
+                }
             }
             let mut told = Output::traced();
             if !entry.is_announced {
@@ -73,11 +85,7 @@ impl Roster {
             self.given.enter(&mut told, |_| first);
             output.append(&mut told);
             let mut changes = vec![(0, first)];
-            for frame in made
-                .frames()
-                .filter(|_| entry.signal.link.waveform.carrier.is_none())
-                .collect::<Vec<_>>()
-            {
+            for frame in made.frames().filter(|_| is_free).collect::<Vec<_>>() {
                 if entry.visit(&frame.info, self.numbered) {
                     told.mark(Event::custom(entry.signal.detection.clone()));
                     self.given.enter(&mut told, |_| self.numbered);
@@ -94,7 +102,21 @@ impl Roster {
                     .map_or(first, |it| it.1)
             };
             self.given.enter(&mut made, number_at);
+            if !made.items.is_empty() && self.entries.len() > 1 {
+                self.excuse_failures();
+            }
             output.append(&mut made);
+        }
+    }
+
+    /// A receiver that was not tied may have left a frame for a neighbour, and another have given it.
+    fn excuse_failures(&mut self) {
+        for entry in &mut self.entries {
+            let reach = SAME_PLACE_SYMBOLS * entry.signal.link.waveform.samples_per_symbol();
+            let given = entry
+                .failures
+                .extract_if(.., |start| self.given.has_one_at(*start, reach as u64));
+            entry.made_good += given.count() as u64;
         }
     }
 
@@ -205,9 +227,14 @@ impl Roster {
         if entry.is_echo() || is_unproven && self.entries.iter().any(|it| it.frames > 0) {
             return Counters::default();
         }
-        for count in [Count::FramesOk, Count::FramesUnverified] {
+        for (count, excess) in [
+            (Count::FramesOk, entry.repeats),
+            (Count::FramesUnverified, entry.repeats),
+            (Count::FramesFailed, entry.made_good),
+            (Count::FramesLost, entry.made_good),
+        ] {
             if let Some(frames) = counters.kept(count) {
-                counters.set(count, frames.saturating_sub(entry.repeats));
+                counters.set(count, frames.saturating_sub(excess));
             }
         }
         counters

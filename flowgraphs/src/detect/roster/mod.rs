@@ -36,6 +36,9 @@ struct Entry {
     /// The frames that it has given, and those that another receiver had given before.
     frames: u64,
     repeats: u64,
+    /// The starts of its latest failed frames, and how many such another receiver has given.
+    failures: Vec<u64>,
+    made_good: u64,
     /// The signals that it has had while it was not tied to one, each with its latest frame.
     visited: Vec<Detection>,
 }
@@ -190,7 +193,16 @@ impl Roster {
                 signal.track.proof = area.samples;
                 return Ok(());
             }
-            known = self.signals().position(|it| has_moved_to(it, &link, &area));
+            let distance = |it: &Signal| {
+                (it.track.last_lock()).map_or(0.0, |lock| (lock.1 - area.centre).abs())
+            };
+            let moved = self
+                .signals()
+                .enumerate()
+                .filter(|it| has_moved_to(it.1, &link, &area));
+            known = moved
+                .min_by(|a, b| distance(a.1).total_cmp(&distance(b.1)))
+                .map(|it| it.0);
             if known.is_none_or(|index| !self.entries[index].signal.is_active())
                 && !self.make_room(&area)
             {
@@ -207,6 +219,8 @@ impl Roster {
                 is_announced: false,
                 frames: 0,
                 repeats: 0,
+                failures: Vec::new(),
+                made_good: 0,
                 visited: Vec::new(),
             });
         }
@@ -218,6 +232,23 @@ impl Roster {
             .start(&link, candidate, input, start);
         self.deliver(output);
         result
+    }
+
+    /// Once all receivers have retired, lets one seek the given `link` in all of the band again, from
+    /// the sample `start` on. It hears weaker bursts than the survey does.
+    pub(super) fn stand_by(&mut self, link: &Link, input: &Input, start: u64) -> Result<()> {
+        if self.signals().any(Signal::is_active) {
+            return Ok(());
+        }
+        let heard = self.signals().filter(|it| it.track.last_frame().is_some());
+        let visited = Vec::from_iter(heard.map(|it| it.detection.clone()));
+        match self.entries.iter_mut().max_by_key(|it| it.frames) {
+            Some(entry) => {
+                entry.visited = visited;
+                entry.signal.start(link, None, input, start)
+            }
+            None => Ok(()),
+        }
     }
 
     /// A second receiver is about to start, so the first must not wander off to its signal.
@@ -245,7 +276,8 @@ impl Roster {
             .filter(|it| it.is_active());
         let is_quiet = |it: &&mut Signal| {
             let is_replaced = it.track.end_before(area).is_some() && end(it) < middle;
-            is_replaced || it.track.last_lock().is_none_or(|lock| lock.0 < middle)
+            let is_fruitless = end(it).max(it.started) + idle_samples(&it.link) < area.samples.end;
+            is_replaced || is_fruitless || it.track.last_lock().is_none_or(|lock| lock.0 < middle)
         };
         active
             .filter(is_quiet)
@@ -262,12 +294,8 @@ impl Roster {
     }
 
     /// Retires the receivers whose signals have gone, and forgets the oldest of the retired.
-    pub(super) fn retire_idle(&mut self, now: u64) {
+    pub(super) fn retire_idle(&mut self, now: u64, output: &mut Output<u8>) {
         self.for_each(|signal| {
-            let idle = match signal.link.units {
-                Units::Hertz => (IDLE_SECONDS * signal.link.waveform.rate) as u64,
-                _ => IDLE_SAMPLES,
-            };
             let heard = signal
                 .track
                 .last_lock()
@@ -275,18 +303,15 @@ impl Roster {
                 .max(signal.started);
             if !signal.is_free()
                 && !signal.detection.is_pinned
-                && now > heard + signal.lock_delay + idle
+                && now > heard + signal.lock_delay + idle_samples(&signal.link)
             {
                 signal.retire();
             }
         });
-        let is_spent = |it: &Entry| !it.signal.is_active() && it.signal.output.notices.is_empty();
-        if let Some(index) = self
-            .entries
-            .iter()
-            .position(is_spent)
-            .filter(|_| self.entries.len() > MOST_KNOWN)
-        {
+        let retired = self.signals().position(|it| !it.is_active());
+        if let Some(index) = retired.filter(|_| self.entries.len() > MOST_KNOWN) {
+            self.entries[index].signal.finish();
+            self.deliver(output);
             let entry = self.entries.remove(index);
             self.counters.merge(&self.counters_of(&entry));
         }
@@ -311,10 +336,18 @@ impl Roster {
         );
         active.sort_by(|a, b| distance(b).total_cmp(&distance(a)));
         if let Some(nearest) = active.pop() {
+            nearest.detection.is_pinned = true;
             nearest.tie(hz / nearest.link.waveform.rate);
         }
         active.into_iter().for_each(Signal::retire);
         self.most = 1;
+    }
+}
+
+fn idle_samples(link: &Link) -> u64 {
+    match link.units {
+        Units::Hertz => (IDLE_SECONDS * link.waveform.rate) as u64,
+        _ => IDLE_SAMPLES,
     }
 }
 

@@ -49,6 +49,11 @@ impl GivenFrames {
         repeats
     }
 
+    /// Whether a frame that starts within `reach` of the sample `start` has been given.
+    pub(super) fn has_one_at(&self, start: u64, reach: u64) -> bool {
+        (self.0.iter()).any(|(_, it)| it.span.start.abs_diff(start) < reach)
+    }
+
     /// Puts on all of `output` the number of the signal at its place, and remembers the frames.
     pub(super) fn enter(&mut self, output: &mut Output<u8>, number_at: impl Fn(u64) -> usize) {
         (output.notices.iter_mut()).for_each(|it| it.signal = Some(number_at(it.place)));
