@@ -45,6 +45,8 @@ struct CandidateChain {
     segments: Vec<Segment>,
     ready: usize,
     splice: SplicePoint,
+    /// Whether it has beaten a converged chain, so that the signal has changed at the splice.
+    is_at_change: bool,
 }
 
 #[derive(Debug)]
@@ -390,6 +392,7 @@ impl Acquisition {
             segments,
             ready,
             splice,
+            is_at_change: hysteresis.is_high(),
         })
     }
 
@@ -399,7 +402,11 @@ impl Acquisition {
             mut segments,
             ready,
             splice,
+            is_at_change,
         } = candidate;
+        if is_at_change {
+            self.gaps.note_change(splice.time);
+        }
         self.gaps
             .note_switch(self.start_of(&chain), splice.time, splice.is_in_gap);
         self.buffer.splice(pending, splice.time, &segments);

@@ -69,6 +69,11 @@ impl Gaps {
         }
     }
 
+    /// Notes that the signal has changed at a time with no gap, as where two transmissions join.
+    pub(super) fn note_change(&mut self, time: f64) {
+        self.restart = self.restart.max(time);
+    }
+
     /// Cuts the earlier bursts off a window, or its candidates would run through the gap again.
     pub(super) fn confine(&self, mut due: ScheduledSearch) -> ScheduledSearch {
         if due.times.end > self.restart {

@@ -124,6 +124,10 @@ impl Hysteresis {
             .then_some(margin)
     }
 
+    pub(super) fn is_high(&self) -> bool {
+        self.weight >= Self::HIGH.weight
+    }
+
     /// The current chain's metric in one segment, as it enters the comparison.
     pub(super) fn weighted(&self, metric: f32) -> f32 {
         (self.weight * metric).max(metric - self.most_discount)

@@ -379,9 +379,10 @@ fn has_moved_to(signal: &Signal, link: &Link, area: &Area) -> bool {
         let pause = area.samples.start.checked_sub(end);
         pause.is_some_and(|pause| track.covers(carrier, most_drift(link, pause), area))
     };
-    let is_idle = track
-        .last_lock()
-        .is_none_or(|(end, _)| end <= area.samples.start);
+    let is_idle = !signal.is_active()
+        || track
+            .last_lock()
+            .is_none_or(|(end, _)| end <= area.samples.start);
     let has_lost_it = match track.last_frame() {
         Some(frame) => is_near(frame) && (is_idle || signal.is_free()),
         None => is_idle || signal.link.waveform.carrier.is_none() && track.locked_samples(area) > 0,
