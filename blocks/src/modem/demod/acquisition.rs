@@ -335,7 +335,12 @@ impl Acquisition {
             let tones = self
                 .search
                 .lasting_tones(&window, scan.tones_near(frequency));
-            hypotheses.extend((self.search).hypotheses_among(&window, frequency, &tones, allowed));
+            let is_known = (self.region.last_lock).is_some_and(|lock| {
+                fold(lock - band.centre - frequency, self.region.rate).abs() < SAME_SIGNAL
+            });
+            hypotheses.extend(
+                (self.search).hypotheses_among(&window, frequency, &tones, is_known, allowed),
+            );
         }
         if self.setup.modulation == Modulation::Oqpsk
             && let Some(current) = self

@@ -247,6 +247,7 @@ impl CarrierSearch {
         window: &SearchWindow,
         frequency: f64,
         tones: &[Tone],
+        is_known: bool,
         allowed: impl Fn(f64) -> bool,
     ) -> Vec<Hypothesis> {
         let mut cleaned = self.hypotheses(window, frequency, tones, &allowed);
@@ -261,11 +262,14 @@ impl CarrierSearch {
             (1..lines.len()).any(|last| lines[..last].iter().any(|a| mirrors(*a, lines[last])))
         };
         let has_bias = cleaned.iter().any(is_biased);
-        if has_bias || lines.len() > 1 {
+        // Where a signal is known to be, a line with nothing beside it is that signal's fill.
+        let is_fill = is_known && cleaned.is_empty() && !lines.is_empty();
+        if is_fill || has_bias || lines.len() > 1 {
             let whole = self
                 .hypotheses(window, frequency, &others, allowed)
                 .into_iter();
-            cleaned.extend(whole.filter(|it| is_periodic(it) || has_bias && is_biased(it)));
+            cleaned
+                .extend(whole.filter(|it| is_fill || is_periodic(it) || has_bias && is_biased(it)));
         }
         cleaned
     }
