@@ -208,6 +208,12 @@ impl Track {
         self.has_frames_in(area) || self.within(&self.locks, area, 0).any(holds_frames)
     }
 
+    /// The end of its last lock that was over before the sample `start`.
+    pub(super) fn lock_end_before(&self, start: u64) -> u64 {
+        let mut ends = self.locks.iter().map(|it| it.0.end);
+        ends.rfind(|end| *end <= start).unwrap_or(0)
+    }
+
     /// The end of its last frame in the band of `area`, before that starts.
     pub(super) fn end_before(&self, area: &Area) -> Option<u64> {
         let mut earlier = self

@@ -209,7 +209,14 @@ impl Roster {
                 self.pass_over(detection, output);
                 return Ok(());
             }
-            start = start.max(self.occupied_until(&area));
+            // A deframer that saw a header twice would take it for a new transmission.
+            let heard = known.map_or(0, |index| {
+                self.entries[index]
+                    .signal
+                    .track
+                    .lock_end_before(area.samples.start)
+            });
+            start = start.max(self.occupied_until(&area)).max(heard);
         }
         let index = known.unwrap_or(self.entries.len());
         if known.is_none() {
