@@ -18,6 +18,8 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(2);
 const LONGEST_ANSWER: u64 = 80;
 /// How often the time is checked while the transmitter may be keyed.
 const TICK: Duration = Duration::from_millis(5);
+/// How long unkeying is tried at the end, which outlasts a busy rig.
+const UNKEY_PATIENCE: Duration = Duration::from_secs(1);
 /// How long the transmitter stays keyed if the samples stop within a burst.
 const LONGEST_STALL: Duration = Duration::from_millis(500);
 /// A transmitter that has been keyed for this long is unkeyed, and the stream ends with an error.
@@ -66,11 +68,14 @@ impl Rig {
         };
         connection.get_mut().write_all(command.as_bytes())?;
         let mut answer = String::new();
-        if (&mut connection)
+        let read = (&mut connection)
             .take(LONGEST_ANSWER)
-            .read_line(&mut answer)?
-            == 0
-        {
+            .read_line(&mut answer);
+        if read.is_err() {
+            // The command may yet be carried out, so this must follow it on the same connection.
+            let _ = connection.get_mut().write_all(b"T 0\n");
+        }
+        if read? == 0 {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
         self.connection = Some(connection);
@@ -172,7 +177,14 @@ impl<S> Ptt<S> {
 
     /// Unkeys at once. Further samples key it again.
     pub fn unkey(&mut self) -> Result<()> {
-        lock(&self.rig).unkey()
+        let deadline = Instant::now() + UNKEY_PATIENCE;
+        loop {
+            let result = lock(&self.rig).unkey();
+            if result.is_ok() || Instant::now() > deadline {
+                return result;
+            }
+            std::thread::sleep(TICK);
+        }
     }
 }
 

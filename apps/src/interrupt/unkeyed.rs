@@ -114,7 +114,7 @@ impl Unkeyed {
 
 impl Drop for Unkeyed {
     fn drop(&mut self) {
-        *TRANSMITTER.lock() = None;
+        drop(hold(Radio::Closed));
     }
 }
 

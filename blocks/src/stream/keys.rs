@@ -48,7 +48,7 @@ keys! {
         SearchedSymbols = "searched_symbols": "Symbols that the demodulator went over in search of a carrier, each as often as it did. They take most of its time where it has no lock.",
         SignalsPassedOver = "signals_passed_over": "Signals whose frames passed their check, and that were not received as the most signals at once already were.",
         InputFaults = "input_faults": "Places where the input was cut short or damaged, or held more than was read.",
-        IpPacketsDropped = "ip_packets_dropped": "IP packets that `--tun` dropped to keep its queue short, or that the interface refused.",
+        IpPacketsDropped = "ip_packets_dropped": "Packets that `--tun` dropped to keep its queue short, or did not give to the interface, as it refused them or they were not IP.",
         ItemsRead = "items_read": "Bytes, bits or soft symbols that were read.",
         ItemsWritten = "items_written": "Bytes, bits or soft symbols that were written.",
         KissClients = "kiss_clients": "KISS connections that were accepted.",

@@ -137,6 +137,10 @@ impl Outgoing {
             !(is_lost || has_arrived)
         });
         held.into_iter().for_each(|range| self.lost.remove(range));
+        // Only a false report leaves a hole that nothing would fill.
+        if self.in_flight.is_empty() && self.lost.as_slice().is_empty() && received < self.next {
+            self.lost.insert(received..self.next);
+        }
     }
 
     /// Begins a new stream, for a peer whose last session ended by the time `ended`. A packet that

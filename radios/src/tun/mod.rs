@@ -120,7 +120,7 @@ impl Tun {
         (thread().spawn(move || read_packets(&read, &never))).map_err(explain)?;
         (thread().spawn(move || feed(&fed, &queue))).map_err(explain)?;
         let write = move |packet: &[u8]| {
-            if flow_key(packet).is_some() && written.device.send(packet).is_err() {
+            if flow_key(packet).is_none() || written.device.send(packet).is_err() {
                 written.state().queue.dropped += 1;
             }
         };
