@@ -42,8 +42,15 @@ fn fenced_blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
 /// Runs the `sh` blocks in one shell. Each must print the lines of the `text` block that follows it.
 #[test]
 fn the_tutorials_commands_print_what_it_shows() {
-    /// Lines whose figures depend on the rounding of floats, so that only their labels are compared.
-    const MEASURED: [&str; 2] = ["signal", "before decoding"];
+    /// Lines whose figures depend on timing or on the rounding of floats, so that only their labels
+    /// are compared.
+    const MEASURED: [&str; 5] = [
+        "signal 0",
+        "signal 1",
+        "signal",
+        "before decoding",
+        "link            peer N0BBB",
+    ];
     const END_OF_STEP: &str = "END-OF-STEP";
     // A failure leaves no modem behind, and a lost packet does not hang the test.
     const PRELUDE: &str = r#"exec 2>&1
@@ -100,7 +107,13 @@ fn every_link_leads_somewhere_and_every_page_is_listed() {
         let name = page.file_name().unwrap().to_str().unwrap();
         assert!(readme().contains(&format!("(docs/{name})")), "{name}");
     }
-    for page in pages().into_iter().chain([in_checkout("README.md")]) {
+    let others = [
+        "README.md",
+        "CHANGELOG.md",
+        "CONTRIBUTING.md",
+        "futuresdr-adapter/README.md",
+    ];
+    for page in pages().into_iter().chain(others.map(in_checkout)) {
         let text = std::fs::read_to_string(&page).unwrap();
         let links = text.split("](").skip(1).filter_map(|s| s.split(')').next());
         for link in links.filter(|link| !link.contains("://")) {

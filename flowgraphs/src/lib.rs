@@ -50,7 +50,3 @@ struct Tutorial;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/error-rates.md")]
 struct ErrorRates;
-
-#[cfg(doctest)]
-#[doc = include_str!("../../docs/messages.md")]
-struct Messages;

@@ -13,5 +13,5 @@ pub use radio::{
 };
 
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/control.md")]
-struct ControlPage;
+#[doc = include_str!("../../docs/blocks.md")]
+struct BlocksPage;
