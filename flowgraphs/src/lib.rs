@@ -10,6 +10,7 @@ pub mod codec;
 pub mod detect;
 pub mod framing;
 pub mod graphs;
+pub mod log;
 pub mod modem;
 pub mod profile;
 pub mod scope;

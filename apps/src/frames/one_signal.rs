@@ -8,9 +8,9 @@ use fecflow_blocks::io::Channel;
 use fecflow_blocks::survey::Survey;
 use fecflow_blocks::{Command, Counters, Error, Event, FrameInfo, Result, Sink};
 use fecflow_flowgraphs::detect::Detection;
+use fecflow_flowgraphs::log::BySignal;
 use parking_lot::Mutex;
 
-use super::origin::BySignal;
 use super::{EndOfInput, Origin, Spool};
 use crate::args::BoxSink;
 

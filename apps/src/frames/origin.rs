@@ -1,17 +1,12 @@
 //! What is known of an input beside its frames.
 
-use std::collections::VecDeque;
-
-use fecflow_blocks::{Complex32, Event, FrameInfo, Notice, Result};
+use fecflow_blocks::{Complex32, Event, Notice, Result};
 use fecflow_flowgraphs::Recorder;
 use fecflow_flowgraphs::detect::Detection;
 use fecflow_flowgraphs::graphs::Sinks;
 
 use super::Clock;
 use crate::args::{Signal, Timing};
-
-/// Far more than a search remembers, so that none is forgotten while it can still give frames.
-const MOST_SIGNALS: usize = 1024;
 
 /// An input. The outputs hear of it as an event, before its frames.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -72,48 +67,5 @@ impl Origin {
             sinks.iter_mut().try_for_each(|sink| sink.event(&event))?;
         }
         Ok(())
-    }
-
-    pub(crate) fn seconds(&self, sample: u64) -> Option<f64> {
-        Some(sample as f64 / self.rate?)
-    }
-
-    /// A carrier in Hz within the samples, given in cycles per sample.
-    pub(crate) fn offset(&self, carrier: Option<f64>) -> Option<f64> {
-        Some(carrier? * self.rate?)
-    }
-
-    /// Likewise, on the air.
-    pub(crate) fn frequency(&self, carrier: Option<f64>) -> Option<f64> {
-        Some(self.centre? + self.offset(carrier)?)
-    }
-}
-
-/// Something for each of the signals that were heard last.
-pub(super) struct BySignal<T>(VecDeque<(usize, T)>);
-
-impl<T> Default for BySignal<T> {
-    fn default() -> Self {
-        Self(VecDeque::new())
-    }
-}
-
-impl<T> BySignal<T> {
-    pub(super) fn take(&mut self, signal: usize) -> Option<T> {
-        let index = self.0.iter().rposition(|(it, _)| *it == signal)?;
-        self.0.remove(index).map(|(_, value)| value)
-    }
-
-    pub(super) fn insert(&mut self, signal: usize, value: T) {
-        self.take(signal);
-        self.0.drain(..usize::from(self.0.len() == MOST_SIGNALS));
-        self.0.push_back((signal, value));
-    }
-
-    /// That of a frame's signal, which is then the last to be forgotten.
-    pub(super) fn of(&mut self, frame: &FrameInfo) -> Option<&mut T> {
-        let value = self.take(frame.signal)?;
-        self.0.push_back((frame.signal, value));
-        self.0.back_mut().map(|(_, value)| value)
     }
 }

@@ -104,6 +104,12 @@ impl Codec {
         SyncKind::choose(&*self.code, &self.bursts, false)
     }
 
+    /// The synchronizer of [`synchronized_decoder`](Self::synchronized_decoder) alone, if the code has
+    /// a phase. Its symbols start at a miniblock.
+    pub fn branch_sync<T: Symbol>(&self) -> Result<Option<BoxKernel<T, T>>> {
+        self.synchronizer(false, usize::MAX)
+    }
+
     /// The synchronizer, if the code has a phase. It holds at most `max_delay` back, unless the code
     /// has blocks that take longer anyway.
     pub(super) fn synchronizer<T: Symbol>(

@@ -26,13 +26,7 @@ pub struct Decoded {
 /// A signal that cannot be decoded is no error: it gives no frames, and a report that says why.
 pub fn decode_file(path: impl AsRef<Path>) -> Result<Decoded> {
     let (start, mut source) = (Instant::now(), SignalSource::open(path, None)?);
-    let mut hints = Hints::of(source.info());
-    hints.stereo = source.is_stereo() && source.info().profile.is_none();
-    hints.live = source.is_live();
-    if let Some(note) = &source.info().profile {
-        hints.profile = noted_profile(note);
-        hints.profile_name = Profile::names().find(|name| name == note).map(String::from);
-    }
+    let hints = Hints::of_recording(&source);
     let (mut receiver, mut decoded) = (Search::builder(hints).build()?, Decoded::default());
     let (mut samples, mut output) = (vec![Complex32::ZERO; PIECE_SAMPLES], Output::traced());
     let mut events = Vec::new();
@@ -49,6 +43,20 @@ pub fn decode_file(path: impl AsRef<Path>) -> Result<Decoded> {
     receiver.count(&mut report.counters);
     report.seconds = start.elapsed().as_secs_f64();
     Ok(decoded)
+}
+
+impl Hints {
+    /// All that a recording tells of its signal, with the profile that it notes.
+    pub fn of_recording(source: &SignalSource) -> Self {
+        let mut hints = Self::of(source.info());
+        hints.stereo = source.is_stereo() && source.info().profile.is_none();
+        hints.live = source.is_live();
+        if let Some(note) = &source.info().profile {
+            hints.profile = noted_profile(note);
+            hints.profile_name = Profile::names().find(|name| name == note).map(String::from);
+        }
+        hints
+    }
 }
 
 /// The profile that a file names or spells out, unless that would pass doubtful frames.

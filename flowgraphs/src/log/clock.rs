@@ -16,8 +16,10 @@ const MOST_RUNS: usize = 1024;
 const MOST_LEAD_SECONDS: f64 = 2.0;
 const MOST_SPEED: f64 = 1.05;
 
+/// Tells the UTC of each sample of an input.
 #[derive(Clone, Debug, Default)]
-pub(crate) enum Clock {
+pub enum Clock {
+    /// No sample has a time.
     #[default]
     Unknown,
     /// The times of some samples, in order, and the sample rate.
@@ -39,7 +41,7 @@ impl PartialEq for Clock {
 
 impl Clock {
     /// For a stream. Unless it `is_on_air`, it may be a recording that comes through a pipe.
-    pub(crate) fn arrival(rate: f64, is_on_air: bool) -> Self {
+    pub fn arrival(rate: f64, is_on_air: bool) -> Self {
         Self::Arrival(Arc::new(Mutex::new(Arrivals {
             rate,
             opened: (!is_on_air).then(Instant::now),
@@ -49,14 +51,15 @@ impl Clock {
     }
 
     /// The sink for the samples, if it needs one.
-    pub(crate) fn tap(&self) -> Option<impl Sink<Item = Complex32> + use<>> {
+    pub fn tap(&self) -> Option<impl Sink<Item = Complex32> + use<>> {
         match self {
             Self::Arrival(arrivals) => Some(ArrivalTap(arrivals.clone())),
             _ => None,
         }
     }
 
-    pub(crate) fn time_of(&self, sample: u64) -> Option<SystemTime> {
+    /// The time of a sample, if it is known.
+    pub fn time_of(&self, sample: u64) -> Option<SystemTime> {
         match self {
             Self::Unknown => None,
             Self::Stated(times, rate) => {
@@ -77,8 +80,9 @@ fn shifted(time: SystemTime, seconds: f64) -> Option<SystemTime> {
     }
 }
 
+/// When the samples of a stream came.
 #[derive(Debug)]
-pub(crate) struct Arrivals {
+pub struct Arrivals {
     rate: f64,
     /// `None` if the stream cannot be a replay.
     opened: Option<Instant>,
