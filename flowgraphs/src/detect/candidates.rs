@@ -176,7 +176,9 @@ impl Candidates {
     fn close(&mut self, index: usize, links: &Links) {
         let candidate = self.all.remove(index);
         let mut open = self.all.iter();
-        if !candidate.has_psk(links) || open.any(|it| candidate.is_outranked_by(it)) {
+        if !candidate.has_psk(links)
+            || open.any(|it| candidate.is_outranked_by(it) || candidate.is_part_of(it))
+        {
             return;
         }
         // Of those on one band, the likeliest stays.
@@ -189,7 +191,9 @@ impl Candidates {
     /// Closes all, and gives those that held a signal, the likeliest first.
     pub(super) fn close_all(&mut self, links: &Links) -> Vec<Candidate> {
         let mut all = std::mem::take(&mut self.closed);
-        all.extend(self.all.drain(..).filter(|it| it.has_psk(links)));
+        let (psk, others): (Vec<_>, Vec<_>) = self.all.drain(..).partition(|it| it.has_psk(links));
+        all.extend(psk);
+        all.retain(|it| !others.iter().any(|other| it.is_part_of(other)));
         let mut best = Vec::new();
         while let Some(index) = likeliest(&all) {
             let candidate = all.remove(index);

@@ -8,7 +8,8 @@ use fecflow_blocks::modem::Modulation;
 
 use super::candidate::Candidate;
 use super::links::{Links, keying_of, named};
-use super::lock::MARGIN_DB;
+use super::lock::{Lock, MARGIN_DB};
+use super::track::overlap;
 use super::trial::Trial;
 use super::{Detection, Link, Outcome};
 
@@ -62,6 +63,22 @@ impl Candidate {
         }
     }
 
+    fn has_carrier(&self, lock: &Lock) -> bool {
+        !self.link.waveform.real || lock.carrier.abs() * self.ratio() > LEAST_REAL_CARRIER
+    }
+
+    /// Whether `other` has had better symbols, at the same time, from data with no carrier whose
+    /// band holds its own.
+    pub(super) fn is_part_of(&self, other: &Self) -> bool {
+        let locks = self.best_lock().zip(other.best_lock());
+        locks.is_some_and(|(own, theirs)| {
+            !other.has_carrier(theirs)
+                && own.carrier.abs() * other.ratio() < 1.0
+                && overlap(&own.samples, &theirs.samples) > 0
+                && theirs.level() > own.level()
+        })
+    }
+
     /// Whether there is evidence that its signal is PSK of its baud.
     pub(super) fn has_psk(&self, links: &Links) -> bool {
         if links.hints.are_symbols {
@@ -73,11 +90,9 @@ impl Candidate {
         let bits = self.link.profile.modem.modulation.bits_per_symbol() as f64;
         let agrees = (esn0_db - 10.0 * bits.log10() - lock.level()).abs() < AGREEMENT_DB;
         let has_baud = links.hints.known_ratio().is_some() || self.strength > LEAST_STRENGTH;
-        let has_carrier =
-            !self.link.waveform.real || lock.carrier.abs() * self.ratio() > LEAST_REAL_CARRIER;
         // Periodic symbols are a few tones.
         let has_data = || (agrees || lock.is_clean()) && !self.stretches.are_periodic();
-        has_baud && has_carrier && (self.marked().is_some() || has_data())
+        has_baud && self.has_carrier(lock) && (self.marked().is_some() || has_data())
     }
 }
 

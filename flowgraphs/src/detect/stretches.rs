@@ -10,8 +10,10 @@ const HELD_SYMBOLS: u64 = 1 << 21;
 pub(super) const MARGIN_SYMBOLS: usize = 2048;
 /// Pieces are joined up to this many symbols, which a trial takes in one step.
 const PIECE_SYMBOLS: usize = 8192;
-/// Symbols are periodic if they correlate this well at a lag of up to `LONGEST_PERIOD`.
-const PERIODIC_CORRELATION: f32 = 0.5;
+/// A run of `PERIODIC_SYMBOLS` is periodic if it correlates this well at a lag of up to
+/// `LONGEST_PERIOD`. For random symbols that is nine standard deviations.
+const PERIODIC_CORRELATION: f32 = 0.4;
+const PERIODIC_SYMBOLS: usize = 512;
 const LONGEST_PERIOD: usize = 64;
 
 struct Piece {
@@ -135,15 +137,18 @@ impl Stretches {
     pub(super) fn are_periodic(&self) -> bool {
         let items = self.pieces.iter().flat_map(|it| &it.symbols.items);
         let symbols = Vec::from_iter(items.take(8 * PIECE_SYMBOLS).map(|it| f32::from(*it)));
-        let correlation = |lag: usize| {
-            symbols
-                .iter()
-                .zip(symbols.iter().skip(lag))
+        let correlation = |part: &[f32], lag: usize| -> f32 {
+            part.iter()
+                .zip(part.iter().skip(lag))
                 .map(|(a, b)| a * b)
-                .sum::<f32>()
+                .sum()
         };
-        let least = PERIODIC_CORRELATION * correlation(0);
-        (1..=LONGEST_PERIOD).any(|lag| correlation(lag).abs() > least)
+        let periodic = symbols.chunks(PERIODIC_SYMBOLS).map(|part| {
+            let power = correlation(part, 0);
+            let repeats = |lag| correlation(part, lag).abs() > PERIODIC_CORRELATION * power;
+            power * f32::from((1..=LONGEST_PERIOD).any(repeats))
+        });
+        periodic.sum::<f32>() > correlation(&symbols, 0) / 2.0
     }
 
     /// All that is held, with a break where noise was left out.
