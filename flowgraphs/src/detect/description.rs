@@ -63,6 +63,23 @@ impl Candidate {
         }
     }
 
+    /// Whether the symbols of `lock` are those of its modulation in Gaussian noise.
+    fn fits(&self, lock: &Lock) -> bool {
+        let bits = self.link.profile.modem.modulation.bits_per_symbol() as f64;
+        let esn0_db = self.measured(Measurement::Esn0Db);
+        esn0_db.is_some_and(|db| (db - 10.0 * bits.log10() - lock.level()).abs() < AGREEMENT_DB)
+    }
+
+    /// Whether its signal may be FSK after all. Minimum-shift keying gives clean symbols of OQPSK,
+    /// and no FSK gives clean ones of another modulation.
+    pub(super) fn may_be_fsk(&self) -> bool {
+        let is_sure = self
+            .best_lock()
+            .is_some_and(|it| it.is_clean() && self.fits(it));
+        self.marked().is_none()
+            && (!is_sure || self.link.profile.modem.modulation == Modulation::Oqpsk)
+    }
+
     fn has_carrier(&self, lock: &Lock) -> bool {
         !self.link.waveform.real || lock.carrier.abs() * self.ratio() > LEAST_REAL_CARRIER
     }
@@ -84,14 +101,13 @@ impl Candidate {
         if links.hints.are_symbols {
             return self.best_lock().is_some() || self.marked().is_some();
         }
-        let Some((lock, esn0_db)) = self.best_lock().zip(self.measured(Measurement::Esn0Db)) else {
+        let has_run = self.measured(Measurement::Esn0Db).is_some();
+        let Some(lock) = self.best_lock().filter(|_| has_run) else {
             return false;
         };
-        let bits = self.link.profile.modem.modulation.bits_per_symbol() as f64;
-        let agrees = (esn0_db - 10.0 * bits.log10() - lock.level()).abs() < AGREEMENT_DB;
         let has_baud = links.hints.known_ratio().is_some() || self.strength > LEAST_STRENGTH;
         // Periodic symbols are a few tones.
-        let has_data = || (agrees || lock.is_clean()) && !self.stretches.are_periodic();
+        let has_data = || (self.fits(lock) || lock.is_clean()) && !self.stretches.are_periodic();
         has_baud && self.has_carrier(lock) && (self.marked().is_some() || has_data())
     }
 }

@@ -264,7 +264,7 @@ impl Scheduler {
     /// kept for the end.
     pub(super) fn take_undecoded(&mut self, had_frames: bool) -> Vec<Detection> {
         let closed = self.candidates.take_closed(had_frames).into_iter();
-        let psk = closed.filter(|it| !self.ranking.is_fsk(&it.area()));
+        let psk = closed.filter(|it| !(it.may_be_fsk() && self.ranking.is_fsk(&it.area())));
         psk.map(|it| it.describe_undecoded(&self.links)).collect()
     }
 
@@ -282,7 +282,7 @@ impl Scheduler {
         }
         let closed = self.candidates.close_all(links).into_iter();
         let psk = closed
-            .filter(|it| it.marked().is_some() || !self.ranking.is_fsk(&it.area()))
+            .filter(|it| !(it.may_be_fsk() && self.ranking.is_fsk(&it.area())))
             .map(|it| Found {
                 detection: it.describe_undecoded(links),
                 candidate: Some(it),
