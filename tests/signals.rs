@@ -201,7 +201,8 @@ fn what_is_not_psk_is_not_called_so() {
         phase = (phase + TAU * (1700.0 + 500.0 * data(n, 40)) / RATE as f32) % TAU;
         phase.cos()
     };
-    let kinds: [(&str, &mut dyn FnMut(usize) -> f32, f32); 4] = [
+    type Audio<'a> = &'a mut dyn FnMut(usize) -> f32;
+    let kinds: [(&str, Audio, f32); 4] = [
         ("uniform noise", &mut |_| 0.0, 1.0),
         ("an FM receiver's FSK", &mut { smoothed }, 0.2),
         ("AFSK", &mut afsk, 0.2),

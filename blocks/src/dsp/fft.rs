@@ -1,5 +1,6 @@
 //! Unnormalized Fourier transforms of any power of two, by RustFFT, and their signed bins.
 
+use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
@@ -11,12 +12,23 @@ use crate::Complex32;
 static PLANS: [OnceLock<Arc<dyn Fft<f32>>>; usize::BITS as usize] =
     [const { OnceLock::new() }; usize::BITS as usize];
 
+thread_local! {
+    /// Fresh memory for each transform would cost about as much as a long transform does.
+    static SCRATCH: RefCell<Vec<Complex32>> = const { RefCell::new(Vec::new()) };
+}
+
 /// Replaces `samples` by their spectrum.
 pub(crate) fn forward(samples: &mut [Complex32]) {
     let size = samples.len();
-    PLANS[size.ilog2() as usize]
-        .get_or_init(|| FftPlanner::new().plan_fft_forward(size))
-        .process(samples);
+    let plan =
+        PLANS[size.ilog2() as usize].get_or_init(|| FftPlanner::new().plan_fft_forward(size));
+    SCRATCH.with_borrow_mut(|scratch| {
+        scratch.resize(
+            scratch.len().max(plan.get_inplace_scratch_len()),
+            Complex32::ZERO,
+        );
+        plan.process_with_scratch(samples, scratch);
+    });
 }
 
 /// The signal of `size` samples that has only the `bins` of `spectrum`.

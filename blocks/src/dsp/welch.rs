@@ -55,15 +55,23 @@ impl Welch {
     pub(crate) fn accumulate(&self, samples: &[Complex32], hop: usize, sums: &mut [f32]) -> usize {
         let segments = samples.windows(self.size()).step_by(hop);
         let (count, mut bins) = (segments.len(), vec![Complex32::ZERO; self.size()]);
-        dispatch!(self.level, _ => for segment in segments {
-            for (bin, (sample, weight)) in bins.iter_mut().zip(segment.iter().zip(&self.window)) {
-                *bin = sample * weight;
+        for segment in segments {
+            bins.copy_from_slice(segment);
+            self.add_periodogram(&mut bins, sums);
+        }
+        count
+    }
+
+    /// Adds to `sums` the periodogram of one `segment`, which it overwrites.
+    pub(crate) fn add_periodogram(&self, segment: &mut [Complex32], sums: &mut [f32]) {
+        dispatch!(self.level, _ => {
+            for (sample, weight) in segment.iter_mut().zip(&self.window) {
+                *sample *= weight;
             }
-            fft::forward(&mut bins);
-            for (sum, bin) in sums.iter_mut().zip(&bins) {
+            fft::forward(segment);
+            for (sum, bin) in sums.iter_mut().zip(&*segment) {
                 *sum += bin.norm_sqr();
             }
         });
-        count
     }
 }

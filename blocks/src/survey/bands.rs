@@ -38,6 +38,11 @@ const EVEN_POWER: f64 = 2.0;
 const PARTS: usize = 8;
 /// The most bands that are given for one spectrum.
 const MOST_BANDS: usize = 24;
+/// Logarithms are summed as integers in this unit. The sum over any band then fits in 32 bits.
+const LOG_UNIT: f32 = 1.0 / 4096.0;
+/// The centres that are screened at once, and the least step at which one by one is faster.
+const SCREENED: usize = 32;
+const SPARSE_STEP: usize = 8;
 
 /// A band that may hold a signal. Frequencies are in cycles per sample.
 #[derive(Clone, Copy, Debug)]
@@ -72,9 +77,9 @@ impl OccupiedBand {
 pub(super) struct LogSpectrum<'a> {
     powers: &'a [f32],
     densities: Vec<f32>,
-    /// Running sums of the densities' logarithms, from `margin` bins before the first to as many
+    /// Running, wrapping sums of the densities' logarithms, from `margin` bins before the first to as many
     /// after the last.
-    sums: Vec<f64>,
+    sums: Vec<i32>,
     margin: usize,
     /// The standard deviation of one logarithm.
     deviation: f64,
@@ -85,7 +90,7 @@ impl<'a> LogSpectrum<'a> {
     /// `powers` is the mean of `periodograms` periodograms, in the order of a Fourier transform.
     pub(super) fn new(powers: &'a [f32], periodograms: usize, is_real: bool) -> Self {
         let size = powers.len();
-        let mut logarithms = vec![0.0; size];
+        let mut logarithms = vec![0; size];
         let densities = dispatch!(simd::level(), _ => {
             let densities = running_median(powers);
             for (logarithm, density) in logarithms.iter_mut().zip(&densities) {
@@ -95,7 +100,7 @@ impl<'a> LogSpectrum<'a> {
         });
         let margin = size.min(WIDTHS[1] as usize);
         let mut sums = Vec::with_capacity(size + 2 * margin + 1);
-        let mut sum = 0.0;
+        let mut sum = 0i32;
         sums.push(sum);
         for part in [
             &logarithms[size - margin..],
@@ -103,7 +108,7 @@ impl<'a> LogSpectrum<'a> {
             &logarithms[..margin],
         ] {
             sums.extend(part.iter().map(|logarithm| {
-                sum += f64::from(*logarithm);
+                sum = sum.wrapping_add(*logarithm);
                 sum
             }));
         }
@@ -172,14 +177,9 @@ impl<'a> LogSpectrum<'a> {
         let extent = if self.is_real { size / 2 } else { size };
         let edges = [-FLANK[1], -FLANK[0], -0.5, 0.5, FLANK[0], FLANK[1]];
         let edges = edges.map(|edge| self.index(edge * width));
-        let [below, inside, above] =
-            [0, 2, 4].map(|at| ((edges[at + 1] - edges[at]) as f64).recip());
-        let least = SCREENING_SHARE * LEAST_SCORE * self.deviation_of(width);
-        let (edges, below, above) = (
-            edges.map(|edge| &self.sums[edge..]),
-            below / 2.0,
-            above / 2.0,
-        );
+        let weight = |at: usize, share: f32| share * LOG_UNIT / (edges[at + 1] - edges[at]) as f32;
+        let (below, inside, above) = (weight(0, 0.5), weight(2, 1.0), weight(4, 0.5));
+        let least = (SCREENING_SHARE * LEAST_SCORE * self.deviation_of(width)) as f32;
         // A real spectrum has other flanks at its ends.
         let end = if self.is_real {
             (FLANK[1] * width) as usize + 1
@@ -187,13 +187,28 @@ impl<'a> LogSpectrum<'a> {
             0
         };
         let mut centres = Vec::new();
-        dispatch!(simd::level(), _ => {
-            let [a, b, c, d, e, f] = edges;
-            let (a, b, c, d, e, f) = (&a[..extent], &b[..extent], &c[..extent], &d[..extent], &e[..extent], &f[..extent]);
-            for at in (0..extent).step_by(step) {
-                let lift = (d[at] - c[at]) * inside - (b[at] - a[at]) * below - (f[at] - e[at]) * above;
-                if lift > least || at < end || at + end > extent {
-                    centres.push(at);
+        let block = if step < SPARSE_STEP { SCREENED } else { extent };
+        dispatch!(simd::level(), _ => for start in (0..extent).step_by(block) {
+            let (sums, [a, b, c, d, e, f]) = (&self.sums[start..], edges);
+            let passes = |a: i32, b: i32, c: i32, d: i32, e: i32, f: i32| {
+                let sum = |from: i32, to: i32| to.wrapping_sub(from) as f32;
+                sum(c, d) * inside - sum(a, b) * below - sum(e, f) * above > least
+            };
+            if step < SPARSE_STEP && start >= end && start + block + end <= extent {
+                let part = |edge: usize| &sums[edge..].as_chunks::<SCREENED>().0[0];
+                let (a, b, c, d, e, f) = (part(a), part(b), part(c), part(d), part(e), part(f));
+                let mut passed = 0;
+                for at in 0..SCREENED {
+                    passed += u32::from(passes(a[at], b[at], c[at], d[at], e[at], f[at]));
+                }
+                if passed == 0 {
+                    continue;
+                }
+            }
+            for centre in (start.next_multiple_of(step)..extent.min(start + block)).step_by(step) {
+                let at = &sums[centre - start..];
+                if passes(at[a], at[b], at[c], at[d], at[e], at[f]) || centre < end || centre + end > extent {
+                    centres.push(centre);
                 }
             }
         });
@@ -208,7 +223,8 @@ impl<'a> LogSpectrum<'a> {
     /// The mean logarithm between two places.
     fn level(&self, from: f64, to: f64) -> f64 {
         let (from, to) = (self.index(from), self.index(to));
-        (self.sums[to] - self.sums[from]) / (to - from) as f64
+        f64::from(self.sums[to].wrapping_sub(self.sums[from])) * f64::from(LOG_UNIT)
+            / (to - from) as f64
     }
 
     /// The standard deviation of the contrast of a band of `width` bins.
@@ -363,12 +379,16 @@ fn running_median(powers: &[f32]) -> Vec<f32> {
     medians
 }
 
-/// The logarithm of a normal, positive number within 0.006, in a form that the compiler vectorizes:
-/// its exponent, and a parabola through the logarithm of its mantissa.
+/// The logarithm of a normal, positive number in `LOG_UNIT`s, within 0.006, in a form that the compiler
+/// vectorizes: its exponent, and a parabola through the logarithm of its mantissa.
 #[inline(always)]
-fn natural_log(x: f32) -> f32 {
-    const MANTISSA_BITS: u32 = f32::MANTISSA_DIGITS - 1;
-    let exponent = (x.to_bits() >> MANTISSA_BITS) as f32 - 127.0;
-    let fraction = (x.to_bits() & ((1 << MANTISSA_BITS) - 1)) as f32 / (1 << MANTISSA_BITS) as f32;
-    std::f32::consts::LN_2 * (exponent + fraction + 0.3466 * fraction * (1.0 - fraction))
+fn natural_log(x: f32) -> i32 {
+    const FRACTION_BITS: u32 = 12;
+    const ONE: i32 = 1 << FRACTION_BITS;
+    const BULGE: i32 = (0.3466 * ONE as f32) as i32;
+    const LN_2: i32 = (std::f32::consts::LN_2 / LOG_UNIT) as i32;
+    let linear = (x.to_bits() >> (f32::MANTISSA_DIGITS - 1 - FRACTION_BITS)) as i32 - 127 * ONE;
+    let fraction = linear & (ONE - 1);
+    let bulge = (((fraction * (ONE - fraction)) >> FRACTION_BITS) * BULGE) >> FRACTION_BITS;
+    ((linear + bulge) * LN_2) >> FRACTION_BITS
 }

@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use fearless_simd::dispatch;
+
 use super::bands::OccupiedBand;
-use super::reader::Reader;
-use crate::Complex32;
-use crate::dsp::{Mixer, fft};
+use super::reader::{CHUNK, Reader};
+use crate::dsp::{History, Mixer, fft};
+use crate::{Complex32, simd};
 
 /// How far to each side of its centre a band is kept, in widths: all of its roll-off,
 pub(super) const REACH: f64 = 0.85;
@@ -35,13 +37,13 @@ pub(super) struct Baseband {
 impl Baseband {
     /// `None` if the band holds nothing at all. `is_one_sided` drops negative frequencies.
     pub(super) fn new(
-        reader: &Reader,
+        input: (&Reader, &History<Complex32>),
         window: &Range<u64>,
         band: &OccupiedBand,
         is_one_sided: bool,
     ) -> Option<Self> {
         let decimation = 1 << ((DECIMATED_RATE * band.width).recip().max(1.0) as usize).ilog2();
-        let mut samples = down_convert(reader, window, band.centre, decimation);
+        let mut samples = down_convert(input, window, band.centre, decimation);
         let filled = samples.len();
         taper(&mut samples);
         samples.resize(filled.next_power_of_two(), Complex32::ZERO);
@@ -94,37 +96,58 @@ pub(super) fn taper(samples: &mut [Complex32]) {
     }
 }
 
-/// Mixes `centre` to 0 Hz, and decimates behind a triangular filter: a second-order CIC.
+/// Decimates behind a triangular filter at `centre`, a second-order CIC, and mixes that to 0 Hz.
 fn down_convert(
-    reader: &Reader,
+    (reader, history): (&Reader, &History<Complex32>),
     window: &Range<u64>,
     centre: f64,
     decimation: usize,
 ) -> Vec<Complex32> {
-    let mut mixer = Mixer::new(-centre);
-    let gain = (decimation as f32).recip();
-    // A weight for each part of each sample.
-    let weights = Vec::from_iter((0..2 * decimation).map(|part| (part / 2 + 1) as f32 * gain));
-    let (mut output, mut rising) = (Vec::new(), Complex32::ZERO);
-    reader.read([window.clone()], decimation, |samples| {
-        mixer.mix(samples);
-        if decimation == 1 {
-            return output.extend_from_slice(samples);
+    let mut output = Vec::new();
+    if decimation == 1 {
+        reader.read(history, window.clone(), &mut output);
+    } else {
+        let weight =
+            |n: usize| (n + 1).min(2 * decimation - 1 - n) as f32 / decimation.pow(2) as f32;
+        let mut taps = Vec::from_iter((0..2 * decimation).map(|n| Complex32::from(weight(n))));
+        Mixer::new(-centre).mix(&mut taps);
+        // The weights of a sample's two parts in the real part of a product, and in the imaginary one.
+        let real = Vec::from_iter(taps.iter().flat_map(|tap| [tap.re, -tap.im]));
+        let imaginary = Vec::from_iter(taps.iter().flat_map(|tap| [tap.im, tap.re]));
+        let (mut samples, chunk) = (Vec::new(), CHUNK.max(4 * decimation));
+        for start in window.clone().step_by(chunk) {
+            let end = window.end.min(start + chunk as u64) + decimation as u64;
+            reader.read(history, start..end, &mut samples);
+            dispatch!(simd::level(), _ => for span in samples.windows(taps.len()).step_by(decimation) {
+                output.push(filter(bytemuck::cast_slice(span), &real, &imaginary));
+            });
         }
-        output.extend(samples.chunks_exact(decimation).map(|group| {
-            let (mut flat, mut ramp) = ([0.0; 4], [0.0; 4]);
-            let pairs = bytemuck::cast_slice::<_, f32>(group).as_chunks::<4>().0;
-            for (pair, weights) in pairs.iter().zip(weights.as_chunks::<4>().0) {
-                for part in 0..4 {
-                    flat[part] += pair[part];
-                    ramp[part] += pair[part] * weights[part];
+    }
+    Mixer::new(-centre * decimation as f64).mix(&mut output);
+    output
+}
+
+/// The two dot products of `parts`, whose length is a multiple of eight.
+#[inline(always)]
+fn filter(parts: &[f32], real: &[f32], imaginary: &[f32]) -> Complex32 {
+    let [re, im] = [real, imaginary].map(
+        #[inline(always)]
+        |weights| {
+            let mut sums = [0.0; 8];
+            for (parts, weights) in parts
+                .as_chunks::<8>()
+                .0
+                .iter()
+                .zip(weights.as_chunks::<8>().0)
+            {
+                for lane in 0..8 {
+                    sums[lane] += parts[lane] * weights[lane];
                 }
             }
-            let [flat, ramp] = [flat, ramp].map(|it| Complex32::new(it[0] + it[2], it[1] + it[3]));
-            (std::mem::replace(&mut rising, ramp) + flat - ramp) * gain
-        }));
-    });
-    output
+            sums.iter().sum()
+        },
+    );
+    Complex32::new(re, im)
 }
 
 /// The stretch whose level stands out most from the rest, by least squares; or else all.

@@ -24,6 +24,7 @@ mod bands;
 mod baseband;
 mod cyclic;
 mod keying;
+mod periodograms;
 mod reader;
 mod scale;
 #[cfg(test)]
@@ -34,14 +35,16 @@ use std::ops::Range;
 use self::bands::OccupiedBand;
 use self::baseband::Baseband;
 use self::cyclic::{CyclicLine, Whitened};
+use self::periodograms::Periodograms;
 use self::reader::Reader;
 use self::scale::{SEGMENTS, Scale};
 use crate::Complex32;
 use crate::dsp::{History, fold};
 use crate::io::Channel;
 
-/// The windows' lengths in samples. Each serves the bauds that put 256 to 32,768 symbols in it.
-const WINDOWS: [usize; 6] = [1 << 12, 1 << 14, 1 << 16, 1 << 18, 1 << 20, 1 << 22];
+/// The windows' lengths in samples; each has a partner that is a quarter as long. A window serves
+/// the bauds that put 256 to 32,768 symbols in it.
+const WINDOWS: [usize; 3] = [1 << 14, 1 << 18, 1 << 22];
 /// At a known baud, three windows do. Each has the least symbols in a periodogram, and its stride:
 /// a periodogram is taken of one segment in that many. They suit bursts, most signals, and the weakest.
 const KNOWN_BAUD_SCALES: [(f64, usize); 3] = [(10.0, 2), (20.0, 8), (80.0, 16)];
@@ -114,7 +117,8 @@ impl SignalEstimate {
 pub struct Occupancy {
     /// The samples of the window.
     pub window: Range<u64>,
-    scale: usize,
+    /// The indices of its periodograms, and of their scale.
+    scale: (usize, usize),
     band: OccupiedBand,
 }
 
@@ -135,13 +139,12 @@ impl Occupancy {
 /// A signal is reported again from time to time while it lasts. Noise gives a false alarm now and
 /// then, so confirm each with a demodulator.
 pub struct Survey {
-    channel: Channel,
-    is_real: bool,
+    reader: Reader,
     /// The centre and the reach of the carriers that are wanted.
     carriers: (f64, f64),
     /// The samples per pulse, if they are known.
     ratio: Option<f64>,
-    scales: Vec<Scale>,
+    periodograms: Vec<Periodograms>,
 }
 
 impl Survey {
@@ -152,11 +155,10 @@ impl Survey {
     /// A survey of one channel of the samples. `is_real` tells that this has no imaginary part.
     pub fn new(channel: Channel, is_real: bool) -> Self {
         Self {
-            channel,
-            is_real,
+            reader: Reader::new(channel, is_real),
             carriers: (0.0, 0.5),
             ratio: None,
-            scales: WINDOWS.map(|window| Scale::new(window, 1, 0.0..1.0)).into(),
+            periodograms: WINDOWS.map(Periodograms::paired).into(),
         }
     }
 
@@ -168,7 +170,7 @@ impl Survey {
     }
 
     /// Looks only for signals of this many samples per symbol, whose symbols have up to
-    /// `most_chips` pulses. That takes about a tenth of the time, and their width alone tells them.
+    /// `most_chips` pulses. That takes a fraction of the time, and their width alone tells them.
     #[must_use]
     pub fn at_ratio(mut self, ratio: f64, most_chips: usize) -> Self {
         let widths =
@@ -177,38 +179,42 @@ impl Survey {
             let window = (((symbols * ratio) as usize).checked_next_power_of_two()?)
                 .checked_mul(SEGMENTS)?;
             let stride = stride.min(WINDOWS[WINDOWS.len() - 1] / window);
-            (stride > 0).then(|| Scale::new(window * stride, stride, widths.clone()))
+            (stride > 0).then(|| Periodograms::strided(window * stride, stride, widths.clone()))
         };
-        self.scales = KNOWN_BAUD_SCALES.into_iter().filter_map(scale).collect();
+        self.periodograms = KNOWN_BAUD_SCALES.into_iter().filter_map(scale).collect();
         self.ratio = Some(ratio);
         self
     }
 
     /// The samples in its longest window.
     pub fn longest_window(&self) -> u64 {
-        self.scales.iter().map(Scale::window).max().unwrap_or(0)
+        let scales = self.periodograms.iter().flat_map(|it| &it.scales);
+        scales.map(Scale::window).max().unwrap_or(0)
     }
 
     /// The bands in the windows that have ended since the last call, in order. At the stream's end,
     /// it also takes the windows that are not full.
     pub fn scan(&mut self, history: &History<Complex32>, is_end: bool) -> Vec<Occupancy> {
-        let (reader, held) = (self.reader(history), history.span());
+        if is_end || (self.periodograms.iter()).any(|it| it.due() <= history.span().end) {
+            self.reader.find_impulses(history);
+        }
         let (centre, reach) = self.carriers;
-        let centre = if self.is_real { centre.abs() } else { centre };
+        let centre = if self.reader.is_real {
+            centre.abs()
+        } else {
+            centre
+        };
         let mut occupied = Vec::new();
-        for (index, scale) in self.scales.iter_mut().enumerate() {
-            scale.join_at(held.start);
-            let mut is_last_due = is_end;
-            while scale.due() <= held.end || std::mem::take(&mut is_last_due) {
-                let (window, bands) = scale.step(&reader);
+        for (index, periodograms) in self.periodograms.iter_mut().enumerate() {
+            periodograms.scan((&self.reader, history), is_end, |scale, window, bands| {
                 let wanted = (bands.into_iter())
                     .filter(|band| fold(band.centre - centre, 1.0).abs() <= reach + band.width);
                 occupied.extend(wanted.map(|band| Occupancy {
                     window: window.clone(),
-                    scale: index,
+                    scale: (index, scale),
                     band,
                 }));
-            }
+            });
         }
         occupied.sort_by_key(|it| it.window.end);
         occupied
@@ -217,7 +223,9 @@ impl Survey {
     /// Those of one window's bands that are worth examining: the new ones, and at growing intervals
     /// those that stay as they are.
     pub fn select(&mut self, bands: impl IntoIterator<Item = Occupancy>) -> Vec<Occupancy> {
-        let is_due = |it: &Occupancy| self.scales[it.scale].is_due(&it.band, it.window.end);
+        let is_due = |it: &Occupancy| {
+            self.periodograms[it.scale.0].scales[it.scale.1].is_due(&it.band, it.window.end)
+        };
         bands
             .into_iter()
             .filter(is_due)
@@ -240,7 +248,7 @@ impl Survey {
                 has_null: it.width() * ratio > KNOWN_BAUD_WIDTHS.end,
                 strength: 0.0,
             }]),
-            None => self.find_lines(&self.reader(history), &it.window, &it.band),
+            None => self.find_lines(history, &it.window, &it.band),
         };
         let mut seen = Vec::<SignalEstimate>::new();
         for band in bands {
@@ -266,22 +274,20 @@ impl Survey {
         estimates
     }
 
-    fn reader<'a>(&self, history: &'a History<Complex32>) -> Reader<'a> {
-        Reader {
-            history,
-            channel: self.channel,
-            is_real: self.is_real,
-        }
-    }
-
     fn find_lines(
         &self,
-        reader: &Reader,
+        history: &History<Complex32>,
         window: &Range<u64>,
         band: &OccupiedBand,
     ) -> Option<Vec<SignalEstimate>> {
-        let is_lowpass = self.is_real && band.centre == 0.0;
-        let baseband = Baseband::new(reader, window, band, self.is_real && !is_lowpass)?;
+        let is_real = self.reader.is_real;
+        let is_lowpass = is_real && band.centre == 0.0;
+        let baseband = Baseband::new(
+            (&self.reader, history),
+            window,
+            band,
+            is_real && !is_lowpass,
+        )?;
         let symbols = baseband.width * baseband.core.len() as f64;
         if symbols < FEWEST_SYMBOLS {
             return None;

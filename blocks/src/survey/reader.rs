@@ -1,62 +1,96 @@
 //! The history as the survey sees it: one channel, with impulses blanked.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use crate::dsp::History;
 use crate::dsp::blanker::Blanker;
 use crate::io::Channel;
-use crate::{Complex32, Kernel, Output};
+use crate::{Complex32, Count, Kernel, Output};
 
 /// The baud is not known yet. This one makes the blanker remove impulses of up to 64 samples, which
 /// is shorter than any burst that can be found.
 const BLANKER_SAMPLES_PER_SYMBOL: f64 = 16.0;
 /// Samples that are read at once, so that they stay in the cache.
-const CHUNK: usize = 1 << 11;
+pub(super) const CHUNK: usize = 1 << 12;
 
-pub(super) struct Reader<'a> {
-    pub(super) history: &'a History<Complex32>,
-    pub(super) channel: Channel,
+/// Each sample is read several times, so its impulses are sought once, and their places kept.
+pub(super) struct Reader {
+    channel: Channel,
     pub(super) is_real: bool,
+    impulses: VecDeque<u64>,
+    /// The sample up to which they have been sought.
+    checked: u64,
 }
 
-impl Reader<'_> {
-    /// Calls `take` with the samples in `spans`, joined, in whole groups of `group` samples. Zeros
-    /// stand for samples that are not held, and an incomplete last group is left out.
+impl Reader {
+    pub(super) fn new(channel: Channel, is_real: bool) -> Self {
+        Self {
+            channel,
+            is_real,
+            impulses: VecDeque::new(),
+            checked: 0,
+        }
+    }
+
+    /// Finds the impulses in the samples that are new, and forgets those that are no longer held.
+    pub(super) fn find_impulses(&mut self, history: &History<Complex32>) {
+        let held = history.span();
+        self.impulses
+            .drain(..self.impulses.partition_point(|it| *it < held.start));
+        let mut blanker = Blanker::new(BLANKER_SAMPLES_PER_SYMBOL).real_input(self.is_real);
+        let first = held
+            .start
+            .max(self.checked.saturating_sub(blanker.delay() as u64));
+        let (mut samples, mut output) = (Vec::new(), Output::default());
+        let (mut place, mut blanked) = (first, 0);
+        for start in (first..held.end).step_by(CHUNK) {
+            history.read(start..start + CHUNK as u64, &mut samples);
+            self.channel.select(&mut samples);
+            blanker.process(&samples, &mut output);
+            if start + CHUNK as u64 >= held.end {
+                blanker.flush(&mut output);
+            }
+            let counters = blanker.counters();
+            let total = counters.total(Count::BlankedSamples) + counters.total(Count::BadSamples);
+            if std::mem::replace(&mut blanked, total) < total {
+                let zeros = (place..)
+                    .zip(&output.items)
+                    .filter(|it| *it.1 == Complex32::ZERO);
+                self.impulses
+                    .extend(zeros.map(|it| it.0).filter(|it| *it >= self.checked));
+            }
+            place += output.items.len() as u64;
+            output.clear();
+        }
+        self.checked = held.end;
+    }
+
+    /// Replaces `samples` by those in `span`. Zeros stand for the ones that are not held.
     pub(super) fn read(
         &self,
-        spans: impl IntoIterator<Item = Range<u64>>,
-        group: usize,
-        mut take: impl FnMut(&mut [Complex32]),
+        history: &History<Complex32>,
+        span: Range<u64>,
+        samples: &mut Vec<Complex32>,
     ) {
-        let mut blanker = Blanker::new(BLANKER_SAMPLES_PER_SYMBOL).real_input(self.is_real);
-        let (mut raw, mut blanked) = (Vec::with_capacity(CHUNK), Output::default());
-        let mut pass_on = |raw: &mut Vec<Complex32>, is_last: bool| {
-            self.channel.select(raw);
-            blanker.process(raw, &mut blanked);
-            raw.clear();
-            if is_last {
-                blanker.flush(&mut blanked);
-            }
-            let ready = blanked.items.len() / group * group;
-            if ready > 0 {
-                take(&mut blanked.items[..ready]);
-                blanked.items.drain(..ready);
-            }
-        };
-        for Range { mut start, end } in spans {
-            while start < end {
-                let count = (CHUNK - raw.len()).min((end - start) as usize);
-                let filled = raw.len() + count;
-                for part in self.history.parts(start..start + count as u64) {
-                    raw.extend_from_slice(part);
-                }
-                raw.resize(filled, Complex32::ZERO);
-                start += count as u64;
-                if filled == CHUNK {
-                    pass_on(&mut raw, false);
-                }
-            }
+        let (length, gone) = (span.end - span.start, history.span().start);
+        samples.clear();
+        samples.resize(
+            gone.saturating_sub(span.start).min(length) as usize,
+            Complex32::ZERO,
+        );
+        for part in history.parts(span.clone()) {
+            samples.extend_from_slice(part);
         }
-        pass_on(&mut raw, true);
+        samples.resize(length as usize, Complex32::ZERO);
+        self.channel.select(samples);
+        let first = self.impulses.partition_point(|it| *it < span.start);
+        for place in self
+            .impulses
+            .range(first..)
+            .take_while(|it| **it < span.end)
+        {
+            samples[(place - span.start) as usize] = Complex32::ZERO;
+        }
     }
 }

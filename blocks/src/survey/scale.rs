@@ -1,11 +1,9 @@
-//! Welch spectra of half-overlapping windows of one length, and the bands in them that are new.
+//! The spectra of half-overlapping windows of one length, and the bands in them that are new.
 
 use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::bands::{LogSpectrum, OccupiedBand};
-use super::reader::Reader;
-use crate::dsp::Welch;
 
 /// The periodograms in one window.
 pub(super) const SEGMENTS: usize = 32;
@@ -32,85 +30,78 @@ struct ExaminedBand {
 }
 
 pub(super) struct Scale {
-    /// Made when first needed, since a short input never reaches the long windows.
-    welch: Option<Welch>,
-    /// The sums of the periodograms of the last half window.
+    /// The samples in a window, and the bins in its spectrum.
+    window: u64,
+    bins: usize,
+    /// The sums of the periodograms of the last half window, and of the present one.
     earlier: Vec<f32>,
-    /// The half windows that are done.
-    halves: u64,
+    later: Vec<f32>,
     examined: Vec<ExaminedBand>,
-    /// The samples in a periodogram, and from one to the next.
-    segment: usize,
-    hop: usize,
     widths: Range<f64>,
 }
 
 impl Scale {
-    /// It takes one segment in `stride`, and seeks bands of these `widths` in cycles per sample.
-    pub(super) fn new(window: usize, stride: usize, widths: Range<f64>) -> Self {
+    /// It seeks bands of these `widths`, in cycles per sample.
+    pub(super) fn new(window: usize, bins: usize, widths: Range<f64>) -> Self {
         Self {
-            welch: None,
+            window: window as u64,
+            bins,
             earlier: Vec::new(),
-            halves: 0,
+            later: Vec::new(),
             examined: Vec::new(),
-            segment: window / SEGMENTS / stride,
-            hop: window / SEGMENTS,
             widths,
         }
     }
 
     pub(super) fn window(&self) -> u64 {
-        (self.hop * SEGMENTS) as u64
+        self.window
+    }
+
+    pub(super) fn bins(&self) -> usize {
+        self.bins
     }
 
     fn half(&self) -> u64 {
-        self.window() / 2
+        self.window / 2
     }
 
-    /// Goes to the half window that holds `sample`, unless it has begun.
-    pub(super) fn join_at(&mut self, sample: u64) {
-        if self.halves == 0 {
-            self.halves = sample / self.half();
+    fn segments_in(&self, samples: u64) -> usize {
+        (samples * SEGMENTS as u64 / self.window) as usize
+    }
+
+    /// Whether a stream of this many samples gives it a spectrum.
+    pub(super) fn has_enough(&self, samples: u64) -> bool {
+        self.segments_in(samples) >= FEWEST_SEGMENTS
+    }
+
+    /// Adds the sums of some periodograms.
+    pub(super) fn add(&mut self, powers: &[f32]) {
+        self.later.resize(self.bins, 0.0);
+        for (sum, power) in self.later.iter_mut().zip(powers) {
+            *sum += power;
         }
     }
 
-    /// The sample with which its next window ends.
-    pub(super) fn due(&self) -> u64 {
-        (self.halves + 1) * self.half()
-    }
-
-    /// Takes the next half window, or as much as there is, and gives the window with its bands.
-    pub(super) fn step(&mut self, reader: &Reader) -> (Range<u64>, Vec<OccupiedBand>) {
-        let end = self.due().min(reader.history.span().end);
-        let window = self.halves.saturating_sub(1) * self.half()..end;
-        let segments = (end - window.start) as usize / self.hop;
-        if segments < FEWEST_SEGMENTS {
-            return (window, Vec::new());
+    /// The window with its bands, if the samples that were `added` last have ended one, or the stream.
+    pub(super) fn close(
+        &mut self,
+        added: &Range<u64>,
+        is_last: bool,
+        is_real: bool,
+    ) -> Option<(Range<u64>, Vec<OccupiedBand>)> {
+        if !self.has_enough(added.end) || !is_last && !added.end.is_multiple_of(self.half()) {
+            return None;
         }
-        let later = self.periodograms(reader, self.halves * self.half()..end);
-        let mut powers = std::mem::replace(&mut self.earlier, later);
-        powers.resize(self.segment, 0.0);
+        let window = (added.start / self.half()).saturating_sub(1) * self.half()..added.end;
+        let segments = self.segments_in(window.end - window.start);
+        let mut powers = std::mem::replace(&mut self.earlier, std::mem::take(&mut self.later));
+        powers.resize(self.bins, 0.0);
         let gain = (segments as f32).recip();
         for (sum, power) in powers.iter_mut().zip(&self.earlier) {
             *sum = (*sum + power) * gain;
         }
-        self.halves += 1;
-        let spectrum = LogSpectrum::new(&powers, segments, reader.is_real);
-        (window, spectrum.bands(&self.widths))
-    }
-
-    fn periodograms(&mut self, reader: &Reader, span: Range<u64>) -> Vec<f32> {
-        let size = self.segment;
-        let welch = self.welch.get_or_insert_with(|| Welch::new(size));
-        let mut sums = vec![0.0; size];
-        // Zeros complete the stream's last segment.
-        let segments = span
-            .step_by(self.hop)
-            .map(|start| start..start + size as u64);
-        reader.read(segments, size, |samples| {
-            welch.accumulate(samples, size, &mut sums);
-        });
-        sums
+        let spectrum = LogSpectrum::new(&powers, segments, is_real);
+        Some((window, spectrum.bands(&self.widths)))
     }
 
     /// Whether `band`, of the window that ends at the sample `end`, is new, has risen, or its
