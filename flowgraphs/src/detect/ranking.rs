@@ -154,6 +154,10 @@ pub(super) struct Ranking {
     /// Each with the bands that it has found, and that have yet to be examined.
     surveys: Vec<(Channel, Survey, Vec<Occupancy>)>,
     needs_no_work: bool,
+    /// Whether the latest examination has left bands that no receiver has a claim on.
+    pub(super) has_put_off: bool,
+    /// Estimates that wait for those bands, which may show them to be by-products.
+    unsure: Vec<Ranked>,
     /// The latest comes last.
     known: Vec<Ranked>,
     /// The longest estimates of FSK, the longest first.
@@ -192,6 +196,8 @@ impl Ranking {
                 .map(survey))
             .collect(),
             needs_no_work: hints.known_ratio().is_some(),
+            has_put_off: false,
+            unsure: Vec::new(),
             known: Vec::new(),
             fsk: Vec::new(),
         }
@@ -236,16 +242,18 @@ impl Ranking {
     }
 
     /// Examines the bands that no receiver has a `claim` on, as far as the budget goes, and gives the
-    /// PSK signals in them, the strongest first.
+    /// PSK signals in them, the strongest first. Once a channel has had `most_work`, its later bands
+    /// are put off.
     pub(super) fn examine(
         &mut self,
         history: &History<Complex32>,
-        budget: &mut Budget,
+        (budget, most_work): (&mut Budget, f64),
         claim: impl Fn(&Area) -> Claim,
     ) -> Vec<Ranked> {
         let mut estimates = Vec::new();
+        self.has_put_off = false;
         for (channel, survey, bands) in &mut self.surveys {
-            let mut free = Vec::new();
+            let (mut free, mut spent) = (Vec::new(), 0.0);
             bands.retain(|it| {
                 let area = Area {
                     channel: *channel,
@@ -264,9 +272,14 @@ impl Ranking {
                         * (SAMPLE_WORK + CYCLE_WORK * it.width())
                         * f64::from(!self.needs_no_work)
                 };
-                if budget.holds(work(&window[0])) || self.needs_no_work {
+                if spent > most_work {
+                    self.has_put_off = true;
+                    bands.extend_from_slice(window);
+                } else if budget.holds(work(&window[0])) || self.needs_no_work {
                     let selected = survey.select(window.to_vec());
-                    budget.spend(selected.iter().map(work).sum());
+                    let work = selected.iter().map(work).sum();
+                    budget.spend(work);
+                    spent += work;
                     estimates.extend(
                         survey
                             .examine(history, &selected)
@@ -276,7 +289,7 @@ impl Ranking {
                 }
             }
         }
-        let mut ranked = Vec::new();
+        let mut ranked = std::mem::take(&mut self.unsure);
         for (channel, estimate) in estimates {
             match estimate.feature {
                 Feature::FrequencyShift => self.fsk.push((channel, estimate)),
@@ -301,6 +314,10 @@ impl Ranking {
                     (seen.strength / strongest.min(2.0 * SURE_STRENGTH)).clamp(LEAST_SHARE, 1.0)
                 }
             };
+        }
+        if self.has_put_off {
+            let is_unsure = |it: &mut Ranked| it.share < 1.0 || it.strength < SURE_STRENGTH;
+            self.unsure.extend(ranked.extract_if(.., is_unsure));
         }
         ranked.sort_by(|a, b| {
             (b.share.total_cmp(&a.share)).then(b.estimate.strength.total_cmp(&a.estimate.strength))

@@ -28,6 +28,11 @@ const LOCKED_WEIGHT: f64 = 0.25;
 const MOST_FOLLOWED: usize = 1024;
 /// How often one gets new candidates, which bounds the links on one carrier and baud in one block.
 const MOST_REOPENINGS: u8 = 2;
+/// The survey and the jobs take turns, since a signal that is received needs no more examination. The
+/// first turn in a block has this limit on the survey's work and on a job's price.
+const FIRST_LIMIT: f64 = 4e6;
+/// The factor from one turn's limit to the next.
+const LIMIT_GROWTH: f64 = 2.0;
 
 #[derive(Clone, Copy)]
 enum Job {
@@ -52,6 +57,7 @@ pub(super) struct Scheduler {
     followed: VecDeque<Ranked>,
     reopened: Vec<Ranked>,
     budget: Budget,
+    limit: f64,
     tried: Exposure,
 }
 
@@ -62,6 +68,7 @@ impl Scheduler {
             ranking: Ranking::new(&links.hints),
             candidates: Candidates::new(&links, start)?,
             budget: Budget::new(&links.hints, start),
+            limit: FIRST_LIMIT,
             followed: VecDeque::new(),
             reopened: Vec::new(),
             tried: Exposure::default(),
@@ -95,7 +102,9 @@ impl Scheduler {
             let claims = self.candidates.all.iter().map(|it| it.claim(area));
             claims.fold(claim(area), Claim::max).due_by(area, latest)
         };
-        let mut estimates = self.ranking.examine(history, &mut self.budget, claim);
+        let mut estimates = self
+            .ranking
+            .examine(history, (&mut self.budget, self.limit), claim);
         for seen in std::mem::take(&mut self.reopened) {
             match claim(&seen.area()) {
                 Claim::Free => estimates.push(seen),
@@ -126,7 +135,8 @@ impl Scheduler {
         self.followed = far;
     }
 
-    /// Works through the history as far as the budget goes, or until a link has passed.
+    /// Works through the history until a link has passed, or as far as the budget goes, or until it
+    /// is the turn of the bands that the survey [has put off](Ranking::has_put_off).
     pub(super) fn run(&mut self, history: &History<Complex32>, is_end: bool) -> Option<Found> {
         let mut has_renewed = false;
         loop {
@@ -137,8 +147,13 @@ impl Scheduler {
             if let Some(found) = self.take_winner() {
                 return Some(found);
             }
+            if self.ranking.has_put_off {
+                self.limit *= LIMIT_GROWTH;
+                return None;
+            }
             if std::mem::replace(&mut has_renewed, true) {
                 self.candidates.close_idle(history, &self.links);
+                self.limit = FIRST_LIMIT;
                 return None;
             }
             let (now, has_surplus) = (history.span().end, self.budget.has_surplus() || is_end);
@@ -162,7 +177,10 @@ impl Scheduler {
         let mut offer = |job, price: Option<f64>| {
             if let Some(price) = price.filter(|price| cheapest.is_none_or(|it| *price < it.1))
                 && self.budget.holds(price)
-                && winner.is_none_or(|winner| self.contests(job, winner))
+                && match winner {
+                    Some(winner) => self.contests(job, winner),
+                    None => price <= self.limit || !self.ranking.has_put_off,
+                }
             {
                 cheapest = Some((job, price));
             }
@@ -278,7 +296,9 @@ impl Scheduler {
             self.ranking = Ranking::new(&open);
             self.ranking.scan(history, true);
             self.ranking
-                .examine(history, &mut Budget::new(&open, 0), |_| Claim::Free);
+                .examine(history, (&mut Budget::new(&open, 0), f64::INFINITY), |_| {
+                    Claim::Free
+                });
         }
         let closed = self.candidates.close_all(links).into_iter();
         let psk = closed

@@ -206,7 +206,10 @@ impl Search {
             });
             (scheduler.candidates).drop_received(&self.roster, |area| claim(&self.roster, area));
             let Some(found) = scheduler.run(&self.input.history, is_end) else {
-                break;
+                match scheduler.ranking.has_put_off {
+                    true => continue,
+                    false => break,
+                }
             };
             let (area, signals) = (found.detection.area(), self.roster.len());
             self.receive(found, output);
