@@ -70,14 +70,14 @@ impl Candidate {
         esn0_db.is_some_and(|db| (db - 10.0 * bits.log10() - lock.level()).abs() < AGREEMENT_DB)
     }
 
-    /// Whether its signal may be FSK after all. Minimum-shift keying gives clean symbols of OQPSK,
-    /// and no FSK gives clean ones of another modulation.
+    /// Whether its signal may be FSK after all. FSK with a continuous phase can give clean symbols
+    /// of QPSK and OQPSK.
     pub(super) fn may_be_fsk(&self) -> bool {
         let is_sure = self
             .best_lock()
             .is_some_and(|it| it.is_clean() && self.fits(it));
         self.marked().is_none()
-            && (!is_sure || self.link.profile.modem.modulation == Modulation::Oqpsk)
+            && (!is_sure || self.link.profile.modem.modulation != Modulation::Bpsk)
     }
 
     fn has_carrier(&self, lock: &Lock) -> bool {
