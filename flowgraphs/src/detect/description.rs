@@ -21,6 +21,8 @@ const LEAST_REAL_CARRIER: f64 = 0.6;
 /// For PSK in Gaussian noise, the demodulator's Es/N0 and that of the M2M4 estimator agree within
 /// this many dB.
 const AGREEMENT_DB: f64 = 1.5;
+/// Below this Es/N0 in dB, no loop holds the carrier of QPSK, so such a lock is on something else.
+const LEAST_QPSK_DB: f64 = 0.0;
 
 impl Candidate {
     /// What it tells of its signal, with `link` in place of its own.
@@ -67,6 +69,7 @@ impl Candidate {
     fn fits(&self, lock: &Lock) -> bool {
         let bits = self.link.profile.modem.modulation.bits_per_symbol() as f64;
         let esn0_db = self.measured(Measurement::Esn0Db);
+        let esn0_db = esn0_db.filter(|db| bits == 1.0 || *db > LEAST_QPSK_DB);
         esn0_db.is_some_and(|db| (db - 10.0 * bits.log10() - lock.level()).abs() < AGREEMENT_DB)
     }
 
