@@ -8,7 +8,9 @@ use std::f64::consts::TAU;
 use crate::Complex32;
 use crate::dsp::trig::{angle, phasor};
 
-/// The memory in cells: after a step, and in the end. The notch then takes 0.5% of a signal's power.
+/// The memory in cells: after a step, the least at the start, and in the end. The notch then takes
+/// 0.5% of a signal's power.
+const STEP_MEMORY: f32 = 8.0;
 const SHORTEST_MEMORY: f32 = 24.0;
 const LONGEST_MEMORY: f32 = 576.0;
 
@@ -17,7 +19,7 @@ const WIDE_GAINS: (f32, f32) = (0.5, 0.12);
 /// It leaks towards the narrow one, or a weak tone would let it wander off.
 const WIDE_LEAK: f32 = 0.97;
 /// The time constant of both filters' squared errors, in cells.
-const ERROR_CELLS: f32 = 8.0;
+const ERROR_CELLS: f32 = 4.0;
 /// The ratio of those errors that shows a step. A signal beneath the tone does not reach it.
 const STEP_RATIO: f32 = 3.0;
 
@@ -45,6 +47,9 @@ pub(super) struct Tracker {
     /// As predicted for the present cell.
     pub(super) state: State,
     memory: f32,
+    /// The chirp's own memory, which a step only halves. With a short one, what is left of the step
+    /// would be learnt as a chirp, and throw the filter off again.
+    chirp_memory: f32,
     /// Keeps the frequency still once the tone has gone.
     least_power: f32,
     /// The wide filter's lead in phase and in frequency, in turns.
@@ -57,13 +62,15 @@ impl Tracker {
     /// From an estimate that rests on this many `cells`.
     pub(super) fn new(state: State, cells: usize) -> Self {
         let power = state.amplitude.norm_sqr() + f32::MIN_POSITIVE;
+        let memory = (cells as f32).max(SHORTEST_MEMORY);
         Self {
             state,
-            memory: (cells as f32).max(SHORTEST_MEMORY),
+            memory,
+            chirp_memory: memory,
             least_power: power,
             lead: (0.0, 0.0),
-            narrow_error: power,
-            wide_error: power,
+            narrow_error: 0.0,
+            wide_error: 0.0,
         }
     }
 
@@ -72,6 +79,7 @@ impl Tracker {
         let seen = self.state.amplitude + residue;
         self.follow_step(seen);
         self.memory = (self.memory + 1.0).min(LONGEST_MEMORY);
+        self.chirp_memory = (self.chirp_memory + 1.0).min(LONGEST_MEMORY);
         let (state, memory) = (&mut self.state, f64::from(self.memory));
         let residue = seen - state.amplitude;
         let power = state.amplitude.norm_sqr().max(self.least_power);
@@ -80,7 +88,7 @@ impl Tracker {
         // The gains of a least-squares parabola through the cells in memory.
         state.amplitude += residue * (9.0 / self.memory);
         state.frequency += 36.0 / memory.powi(2) * f64::from(radians) / TAU;
-        state.chirp += 60.0 / memory.powi(3) * f64::from(radians) / TAU;
+        state.chirp += 60.0 / f64::from(self.chirp_memory).powi(3) * f64::from(radians) / TAU;
         // The error of a quick `phasor` would add up here.
         let turn = (state.frequency + state.chirp / 2.0).fract();
         state.amplitude *= Complex32::cis((TAU * turn) as f32);
@@ -100,7 +108,8 @@ impl Tracker {
         if self.narrow_error > STEP_RATIO * self.wide_error {
             state.amplitude *= phasor(std::mem::take(phase));
             state.frequency += f64::from(std::mem::take(frequency));
-            (self.memory, self.narrow_error) = (SHORTEST_MEMORY, self.wide_error);
+            (self.memory, self.narrow_error) = (STEP_MEMORY, self.wide_error);
+            self.chirp_memory = (self.chirp_memory / 2.0).max(SHORTEST_MEMORY);
         }
         *phase = (*phase + *frequency).fract();
         *frequency *= WIDE_LEAK;
