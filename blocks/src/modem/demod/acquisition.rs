@@ -45,8 +45,8 @@ struct CandidateChain {
     segments: Vec<Segment>,
     ready: usize,
     splice: SplicePoint,
-    /// Whether it has beaten a converged chain, so that the signal has changed at the splice.
-    is_at_change: bool,
+    /// When the signal changed, if it has beaten a converged chain.
+    change: Option<f64>,
 }
 
 #[derive(Debug)]
@@ -335,12 +335,9 @@ impl Acquisition {
             let tones = self
                 .search
                 .lasting_tones(&window, scan.tones_near(frequency));
-            let is_known = (self.region.last_lock).is_some_and(|lock| {
-                fold(lock - band.centre - frequency, self.region.rate).abs() < SAME_SIGNAL
-            });
-            hypotheses.extend(
-                (self.search).hypotheses_among(&window, frequency, &tones, is_known, allowed),
-            );
+            let known = (self.region.last_lock).map(|it| fold(it - band.centre, self.region.rate));
+            hypotheses
+                .extend((self.search).hypotheses_among(&window, frequency, &tones, known, allowed));
         }
         if self.setup.modulation == Modulation::Oqpsk
             && let Some(current) = self
@@ -392,12 +389,14 @@ impl Acquisition {
         let splice = Hysteresis::in_gap(&self.chain, &chain, band_offset, later)
             .and_then(|margin| self.buffer.splice_in_gap(pending, &segments, margin))
             .or_else(|| self.buffer.best_splice(pending, &segments, hysteresis))?;
+        let change = (hysteresis.is_high())
+            .then(|| (self.buffer).time_of_change(&segments, splice.time, hysteresis));
         Some(CandidateChain {
             chain,
             segments,
             ready,
             splice,
-            is_at_change: hysteresis.is_high(),
+            change,
         })
     }
 
@@ -407,10 +406,10 @@ impl Acquisition {
             mut segments,
             ready,
             splice,
-            is_at_change,
+            change,
         } = candidate;
-        if is_at_change {
-            self.gaps.note_change(splice.time);
+        if let Some(time) = change {
+            self.gaps.note_change(time);
         }
         self.gaps
             .note_switch(self.start_of(&chain), splice.time, splice.is_in_gap);

@@ -247,7 +247,7 @@ impl CarrierSearch {
         window: &SearchWindow,
         frequency: f64,
         tones: &[Tone],
-        is_known: bool,
+        known_carrier: Option<f64>,
         allowed: impl Fn(f64) -> bool,
     ) -> Vec<Hypothesis> {
         let mut cleaned = self.hypotheses(window, frequency, tones, &allowed);
@@ -262,8 +262,10 @@ impl CarrierSearch {
             (1..lines.len()).any(|last| lines[..last].iter().any(|a| mirrors(*a, lines[last])))
         };
         let has_bias = cleaned.iter().any(is_biased);
-        // Where a signal is known to be, a line with nothing beside it is that signal's fill.
-        let is_fill = is_known && cleaned.is_empty() && !lines.is_empty();
+        // A line on a known carrier, with nothing beside it, is that signal's fill.
+        let is_known =
+            |line: &f64| known_carrier.is_some_and(|it| fold(line - it, ratio).abs() < SAME_TONE);
+        let is_fill = cleaned.is_empty() && lines.iter().any(is_known);
         if is_fill || has_bias || lines.len() > 1 {
             let whole = self
                 .hypotheses(window, frequency, &others, allowed)

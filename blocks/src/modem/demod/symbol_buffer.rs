@@ -143,6 +143,28 @@ impl SymbolBuffer {
         })
     }
 
+    /// When the current chain began to fit worse than `candidate` does after the time `cut`. A
+    /// candidate that starts after a change of the signal is spliced later than that.
+    pub(super) fn time_of_change(
+        &self,
+        candidate: &[Segment],
+        cut: f64,
+        hysteresis: Hysteresis,
+    ) -> f64 {
+        let later = cut..f64::INFINITY;
+        let blocks: f32 = candidate.iter().map(|it| share_within(it, &later)).sum();
+        let level = metric_within(candidate, &later) / blocks.max(1.0);
+        let (mut time, mut gain, mut best) = (cut, 0.0, 0.0);
+        let earlier = self.segments.iter().rev();
+        for segment in earlier.skip_while(|it| !it.starts_before(cut)) {
+            gain += level - hysteresis.weighted(segment.metric);
+            if gain > best {
+                (time, best) = (segment.span().start, gain);
+            }
+        }
+        time
+    }
+
     /// The splice point at the start of `candidate`, if the current chain shows a gap there and has
     /// given nothing of the burst. The gain is that in the burst's start, as later gaps may follow.
     pub(super) fn splice_in_gap(
