@@ -1,0 +1,55 @@
+"""Puts fecflow's Viterbi decoder in the place of GNU Radio's own, in one flowgraph, and times both.
+
+python replace_viterbi.py [BITS]
+"""
+
+import sys
+import time
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, fec, gr
+from numpy.typing import NDArray
+
+import fecflow
+from fecflow.gnuradio import Block
+
+EBN0_DB = 4.0
+FRAME_BITS = 8192
+# The K = 7 code, which fecflow names nasa-dsn-k7-uninverted. GNU Radio writes the taps in reverse.
+POLYNOMIALS = [109, 79]
+CODE = "nasa-dsn-k7-uninverted"
+
+
+def run(source: Any, block: Any) -> tuple[NDArray[np.uint8], float]:
+    """The bytes that `block` makes of `source`, and the flowgraph's CPU time."""
+    graph, sink = gr.top_block(), blocks.vector_sink_b()
+    graph.connect(source, block, sink)
+    start = time.process_time()
+    graph.run()
+    seconds = time.process_time() - start
+    return np.array(sink.data(), np.uint8), seconds
+
+
+def main(count: int) -> None:
+    random = np.random.default_rng(1)
+    bits = random.integers(0, 2, count, np.uint8)
+    encoder = fec.extended_encoder(fec.cc_encoder_make(FRAME_BITS, 7, 2, POLYNOMIALS), None, "11")
+    coded, _ = run(blocks.vector_source_b(bits), encoder)
+    # At rate 1/2, the noise's variance is N0/Eb.
+    soft = random.normal(2.0 * coded - 1, 10 ** (-EBN0_DB / 20)).astype(np.float32)
+
+    decoders = {
+        "GNU Radio": fec.extended_decoder(fec.cc_decoder.make(FRAME_BITS, 7, 2, POLYNOMIALS), None),
+        "fecflow": Block(fecflow.Decoder(CODE)),
+    }
+    for name, decoder in decoders.items():
+        got, seconds = run(blocks.vector_source_f(soft), decoder)
+        errors = np.count_nonzero(got != bits[: len(got)])
+        print(
+            f"{name}: {errors} errors in {len(got)} bits, {len(got) / seconds / 1e6:.0f} Mbit per CPU-second"
+        )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20_000_000)
