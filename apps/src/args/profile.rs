@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use fecflow_blocks::Error;
 use fecflow_blocks::framing::{CcsdsMarker, RsBasis};
 use fecflow_blocks::io::SignalInfo;
 use fecflow_blocks::modem::Modulation;
-use fecflow_blocks::{Error, Kernel, Output};
 use fecflow_flowgraphs::Profile;
 use fecflow_flowgraphs::detect::{Detection, Hints, Search, SearchBuilder};
 use fecflow_flowgraphs::profile::{Code, Framing, Modem};
@@ -38,13 +38,6 @@ impl Choice {
         }
         hints
     }
-}
-
-/// A search tells of a link that it was given before it has any sample.
-fn first_link(mut search: impl Kernel<Out = u8>) -> Option<Detection> {
-    let mut output = Output::default();
-    search.flush(&mut output);
-    (output.events.iter()).find_map(|(_, event)| event.downcast().cloned())
 }
 
 #[derive(Args, Clone, Default)]
@@ -156,16 +149,13 @@ impl ProfileArgs {
 
     /// The link of a receiver that needs no search, as a search would describe it.
     pub(crate) fn given_link(&self, choice: &Choice, hints: Hints) -> Option<Detection> {
-        first_link(self.search_of(choice, hints).build().ok()?)
+        self.search_of(choice, hints).given_link()
     }
 
     /// Likewise for soft symbols.
     pub(crate) fn given_link_of_symbols(&self, choice: &Choice) -> Option<Detection> {
-        first_link(
-            self.search_of(choice, Hints::default())
-                .build_for_symbols()
-                .ok()?,
-        )
+        self.search_of(choice, Hints::default())
+            .given_link_of_symbols()
     }
 
     /// Whether any flag rules links out of a search.

@@ -54,6 +54,16 @@ impl SearchBuilder {
         self.build_at(0)
     }
 
+    /// The link of a receiver that needs no search, as a search would describe it.
+    pub fn given_link(self) -> Option<Detection> {
+        first_link(self.build().ok()?)
+    }
+
+    /// Likewise for soft symbols.
+    pub fn given_link_of_symbols(self) -> Option<Detection> {
+        first_link(self.build_for_symbols().ok()?)
+    }
+
     /// A search that joins its stream at `sample`.
     fn build_at(self, sample: u64) -> Result<Search> {
         let hints = self.hints.clone();
@@ -92,6 +102,13 @@ impl SearchBuilder {
         let samples = LevelControl::default().then(AsSamples);
         Ok(samples.then(self.signals(1).build()?).boxed())
     }
+}
+
+/// A search tells of a link that it was given before it has any sample.
+fn first_link(mut search: impl Kernel<Out = u8>) -> Option<Detection> {
+    let mut output = Output::default();
+    search.flush(&mut output);
+    (output.events.iter()).find_map(|(_, event)| event.downcast().cloned())
 }
 
 /// Samples to the frames of every signal in them, with all that the [`Hints`] leave open found from
