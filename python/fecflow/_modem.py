@@ -39,7 +39,7 @@ class Modulator(Kernel[ArrayLike, NDArray[np.complex64]]):
         rolloff: float = 0.35,
         manchester: bool = False,
     ) -> None:
-        profile = _uncoded(modulation=modulation, rolloff=rolloff, manchester=manchester)
+        profile = _uncoded(modulation=modulation, rolloff=rolloff, manchester=bool(manchester))
         self._signal = Signal(profile, rate=rate, baud=baud, carrier=carrier)
         super().__init__()
 
@@ -75,7 +75,7 @@ class Demodulator(Kernel[ArrayLike, NDArray[np.float32]]):
         manchester: bool = False,
         live: bool = True,
     ) -> None:
-        profile = _uncoded(modulation=modulation, rolloff=rolloff, manchester=manchester)
+        profile = _uncoded(modulation=modulation, rolloff=rolloff, manchester=bool(manchester))
         self._signal = Signal(profile, rate=rate, baud=baud, carrier=carrier, search=search)
         self._is_live = bool(live)
         super().__init__(searches=True)

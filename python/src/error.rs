@@ -19,7 +19,7 @@ pub(crate) fn detached<T: Send>(
         Err(panic) => {
             let text = panic.downcast_ref::<String>().map(String::as_str);
             let text = text.or(panic.downcast_ref().copied()).unwrap_or_default();
-            Err(PyRuntimeError::new_err(format!("a bug in fecflow: {text}")))
+            Err(PyRuntimeError::new_err(format!("internal error: {text}")))
         }
     }
 }

@@ -8,10 +8,9 @@ use pyo3::prelude::*;
 use crate::error::detached;
 
 pub(crate) fn from_json(text: &str) -> Result<Profile> {
-    // By way of a value, so that an error names no place in a text that the user never saw.
-    serde_json::from_str(text)
-        .and_then(serde_json::from_value)
-        .map_err(Error::parameter)
+    // By way of a value, so that an error names its key, and no place in a text that the user never saw.
+    let tables: serde_json::Value = serde_json::from_str(text).map_err(Error::parameter)?;
+    serde_path_to_error::deserialize(tables).map_err(Error::parameter)
 }
 
 #[pyfunction]

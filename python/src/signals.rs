@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use fecflow_blocks::io::parse_utc;
 use fecflow_blocks::messages::PacketInlet;
-use fecflow_blocks::{Complex32, Error, Kernel, Result};
+use fecflow_blocks::{Complex32, Error, Event, Kernel, Notice, Result};
 use fecflow_flowgraphs::detect::{Hints, Search};
 use fecflow_flowgraphs::log::{Clock, FrameLog};
 use fecflow_flowgraphs::{Codec, Profile, Receiver, Transmitter, Waveform, framing};
@@ -77,7 +77,19 @@ impl Signal {
         }
         (log.rate, log.centre) = (hints.rate, self.centre.or(log.centre));
         log.clock = (log.rate).map_or(Clock::Unknown, |rate| Clock::Stated(times, rate));
-        Ok(logged(Search::builder(hints).build()?.boxed(), log))
+        let is_given = !hints.leave_anything_open();
+        let search = Search::builder(hints);
+        // As in the command, a link that is wholly given is spared the search's history and survey.
+        match is_given.then(|| search.clone().given_link()).flatten() {
+            Some(given) => {
+                let receiver = Receiver::new(&given.link.profile, &given.link.waveform)?;
+                log.note(&given);
+                let mut runner = logged(receiver.into_kernel(), log);
+                runner.hear(&Notice::new(Event::custom(given), 0));
+                Ok(runner)
+            }
+            None => Ok(logged(search.build()?.boxed(), log)),
+        }
     }
 }
 

@@ -105,6 +105,7 @@ def test_any_form_of_array_will_do():
         (lambda: Decoder("conv:9,x"), ValueError, "give octal numbers"),
         (lambda: Decoder(K7, "app"), ValueError, "choose from: viterbi"),
         (lambda: Decoder(K7, iterations=3), ValueError, "no number of iterations"),
+        (lambda: Decoder("turbo-k5", iterations=2.5), ValueError, "iterations: .*2.5"),
         (lambda: Decoder(K7, modulation="8psk"), ValueError, "bpsk.*qpsk.*oqpsk"),
         (lambda: Synchronizer("none"), ValueError, "no parity checks"),
         (lambda: Encoder(7), TypeError, "must be a name"),

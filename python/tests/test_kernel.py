@@ -1,8 +1,10 @@
 """What every kernel does with streams, threads, signals and processes."""
 
 import multiprocessing
+import os
 import pickle
 import signal
+import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -101,6 +103,23 @@ def test_ctrl_c_ends_a_long_call():
 def test_an_output_beyond_any_memory_is_an_exception():
     with pytest.raises(MemoryError, match="shorter arrays"):
         fecflow.Modulator(1e5, 1).run(np.zeros(1 << 30, np.uint8))
+
+
+def test_a_panic_is_an_ordinary_exception():
+    script = """
+import fecflow
+try:
+    fecflow.Receiver(rate=48e3).run([1j])
+except RuntimeError as error:
+    print(error)
+print(fecflow.Encoder("none").run([1, 0]))
+"""
+    # No thread can start with such a stack.
+    environment = {**os.environ, "RUST_MIN_STACK": str(1 << 60)}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    error, result = done.stdout.splitlines()
+    assert error.startswith("internal error: the system starts no more threads")
+    assert (result, done.returncode) == ("[1 0]", 0)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

@@ -99,6 +99,9 @@ def test_frames_of_two_unknown_signals_have_the_lines_of_the_log(tmp_path):
     assert (beacon.frequency_hz, text.offset_hz) == pytest.approx((435e6 - 12e3, 9e3), abs=20)
     assert text.flags.startswith("--profile threshold --baud 4800")
     assert [frame.data for frame in read_frames(path, carrier=9e3)] == [PAYLOAD]
+    [given] = read_frames(path, "threshold", baud=4800, carrier=9e3)
+    line = command("rx", path, "--log", "-", "--profile", "threshold", "--baud", 4800, "--carrier", 9e3)
+    assert given.to_dict() == json.loads(line)
 
 
 def test_a_receiver_measures_each_stream_from_its_start():
