@@ -1,7 +1,7 @@
 #!/usr/bin/python3
 """Sets `fecflow demod` against GNU Radio's loops on BPSK, under the conditions of the real air.
 
-Usage: conditions.py FECFLOW. It needs GNU Radio and SciPy, and prints the table of docs/demodulator.md.
+Usage: conditions.py FECFLOW. It needs GNU Radio and SciPy. docs/synchronization.md quotes it.
 """
 import subprocess
 import sys

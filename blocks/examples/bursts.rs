@@ -1,4 +1,4 @@
-//! Prints the manual's tables on bursts: what interleavers hold, how the schemes compare, what
+//! Prints the figures of docs/claims.md: what interleavers hold, how the schemes compare, what
 //! narrow burst parities detect, and what the diffuse code corrects.
 
 use fecflow_blocks::burst::{BurstMonitor, Interval, Thresholds};

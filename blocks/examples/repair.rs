@@ -1,4 +1,4 @@
-//! Carries a long payload with repair frames through fades, for the memory figure in docs/modem.md.
+//! Carries a long payload with repair frames through fades, to show that memory does not grow.
 //!
 //! Its argument is the payload in megabytes, 1000 by default. The framer feeds the deframer directly,
 //! since neither the channel code nor the modem holds more for a longer payload.

@@ -1,4 +1,4 @@
-//! Counts how many lone packets arrive with each code, for the table in docs/modem.md.
+//! Counts how many lone packets arrive with each code, for the figure in docs/modem.md.
 
 use fecflow_blocks::{Complex32, Kernel, Output};
 use fecflow_flowgraphs::profile::Code;

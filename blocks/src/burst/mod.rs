@@ -2,6 +2,10 @@
 //!
 //! [`BurstParity`] adds column parities to an interleaved stream, and [`BurstMonitor`] gives each
 //! burst a [`Verdict`] by [`Thresholds`].
+//!
+//! The count measures errors, not length: about half of a burst's symbols are taken to be wrong,
+//! and an even number of errors in a column cancels. In a receiver, an interval is judged only if
+//! it came wholly in lock, and on a live stream the verdict is up to two intervals late.
 
 mod monitor;
 mod parity;

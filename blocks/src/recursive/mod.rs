@@ -15,6 +15,8 @@
 //! The family is due to Felström and Zigangirov (1999). For an introduction, see M. Kashyap and
 //! C. Winstead, "Decoding LDPC Convolutional Codes on Markov Channels",
 //! <https://doi.org/10.1155/2008/729180>.
+//!
+//! A clean `i8` symbol may be from ±4 to ±127. At ±90, clipping costs about 0.1 dB.
 
 mod borders;
 mod check_nodes;

@@ -18,6 +18,9 @@
 //! ```
 //!
 //! The blocks also run on FutureSDR's own `Runtime`; [`Monitor`] says what it adds.
+//!
+//! In FutureSDR 0.0.40, a block that ends before its neighbour has started hangs the graph, and
+//! stopping drops what is in flight. So a monitor starts all blocks together, and stops sources.
 
 mod buffers;
 pub(crate) mod commands;

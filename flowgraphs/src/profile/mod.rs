@@ -1,4 +1,7 @@
 //! The one description of a link, read by both ends.
+//!
+//! The weather satellites' profiles follow the source of SatDump and goestools, and the list of
+//! satellites that send AO-40 FEC is that of gr-satellites.
 
 mod bursts;
 mod framing;

@@ -14,7 +14,7 @@ use super::scheme::{Role, Scheme};
 ///
 /// The schemes are `udp`, `zmq+sub` and `zmq+pull` for a source, and `udp`, `zmq+pub` and
 /// `zmq+push` for a sink. With no host it is loopback; `*` listens on every interface. The manual's
-/// page on networks lists the options.
+/// page `docs/radios.md` lists the options.
 ///
 /// ```
 /// use fecflow_radios::net::Address;

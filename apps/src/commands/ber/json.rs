@@ -1,4 +1,8 @@
 //! The JSON form of the results, which is also what a merge reads.
+//!
+//! `sweep` holds `fecflow` (its version), `seed`, `bits`, `errors`, `curves` and `channels`; it is
+//! null in a merge of several sweeps. `shard` holds `number` and `count`. A shard's points count
+//! its own share alone, and also have `trials`, which only the merge reads, and a `checksum`.
 
 use std::fs::File;
 use std::io::{self, Read};

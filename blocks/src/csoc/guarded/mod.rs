@@ -2,7 +2,7 @@
 //!
 //! A threshold decoder decides each bit by its own checks. This one takes the whole syndrome between
 //! two clean gaps, finds the lightest error patterns that explain it, and corrects only the bits on
-//! which they agree. docs/codes.md gives the classes of stretches.
+//! which they agree.
 
 mod classes;
 mod patterns;

@@ -1,4 +1,7 @@
 //! The error patterns that a code can name, by their whole syndrome.
+//!
+//! In order of preference they are: up to J/2 errors; all bursts up to the longest length at which
+//! their syndromes differ, at most 12; for odd J, one more error; and bursts one symbol longer.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry as Slot;

@@ -3,6 +3,8 @@
 //! The taps of a branch are the marks of a *ruler*, and no two pairs of marks in the whole set
 //! may be equally far apart. Algebra gives a good set of any size; search then shortens it. All
 //! effort is counted in steps, not in time, so the result is the same on every machine.
+//!
+//! At rate 1/2 the result is optimal up to J = 12. Larger codes may not be the shortest.
 
 mod algebraic;
 mod exhaustive;

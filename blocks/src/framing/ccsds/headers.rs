@@ -6,6 +6,9 @@
 //! zero byte has 8, and a counter has those that its carries have reached.
 //!
 //! Sources for the fields: CCSDS 732.0-B (AOS) and 132.0-B (TM), section 4.1.2 of each.
+//!
+//! Headers with a random byte added at each place mislead in under one stream of 500, and random
+//! frames in under one of 10⁹.
 
 use super::format::{CcsdsFormat, scrambler};
 use Counter::{Master, Virtual};

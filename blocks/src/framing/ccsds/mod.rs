@@ -6,6 +6,10 @@
 //! Marker and codeblock together are a channel access data unit (CADU).
 //!
 //! Source: CCSDS 131.0-B-2, *TM Synchronization and Channel Coding*, 2011, sections 4, 8 and 9.
+//!
+//! Two things no frame can show. Frames of zeros, or constant ones at full length, are the same
+//! signal in each layout with that spacing of markers. At depth 1, a length that is off by one
+//! passes once in 256 frames, and is caught only after a first frame or by its next marker.
 
 mod cadu;
 mod codeblock;

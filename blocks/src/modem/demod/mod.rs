@@ -6,6 +6,13 @@
 //! ```
 //!
 //! [`chain`] is the receiver proper, and [`acquisition`] decides where it is tuned.
+//!
+//! Known limits:
+//!
+//! - A gap is seen if it lasts 16 symbols at an Es/N0 of about 4 dB. Otherwise the next burst may
+//!   slip. Live OQPSK may lose the first 45 symbols after a gap.
+//! - An echo of 0.8, in phase and one symbol late, cancels most of the clock's spectral line.
+//! - A tone that steps costs some symbols, and several within a short burst's band can hide it.
 
 mod acquisition;
 mod bands;

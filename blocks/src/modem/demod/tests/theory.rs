@@ -93,7 +93,7 @@ fn estimates_esn0_carrier_and_clock() {
     }
 }
 
-/// The table of `docs/demodulator.md`.
+/// The loss that `docs/synchronization.md` states.
 #[test]
 #[ignore = "takes a minute"]
 fn loss_table() {
