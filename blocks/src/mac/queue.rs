@@ -2,11 +2,12 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::ChannelAccess;
+use super::fair_queue::FairQueue;
 use crate::{Count, Counters};
 
 /// A sender waits while this much stands before its packet. It is little, so that a sender with
@@ -35,7 +36,9 @@ pub enum Refusal {
 /// Packets on their way to a transmitter, and the [`ChannelAccess`] that it sends them by.
 ///
 /// Clones share one queue. It is bounded by making senders wait, in the order of their arrival, so
-/// no packet is dropped. It counts `packets_oversized`, and `packets_unsent`, those still waiting.
+/// no packet that is [sent](Self::send) is dropped. Those and the packets that are only
+/// [offered](Self::offer) get equal shares of the bytes. It counts `packets_oversized`, and
+/// `packets_unsent`, those that were sent and still wait.
 ///
 /// ```
 /// use fecflow_blocks::mac::{ChannelAccess, Refusal, TransmitQueue};
@@ -53,12 +56,49 @@ pub struct TransmitQueue(Arc<(Mutex<QueueState>, Condvar)>);
 struct QueueState {
     packets: VecDeque<Vec<u8>>,
     taken: u64,
+    offered: FairQueue,
+    /// By how many bytes the offered packets are ahead, since both kinds began to wait.
+    offered_lead: isize,
     access: ChannelAccess,
     is_closed: bool,
     oversized: u64,
 }
 
 impl QueueState {
+    fn admit(&mut self, packet: &[u8]) -> Result<(), Refusal> {
+        if packet.is_empty() {
+            Err(Refusal::Empty)
+        } else if packet.len() > TransmitQueue::MAX_PACKET_BYTES {
+            self.oversized += 1;
+            Err(Refusal::Oversized)
+        } else if self.is_closed {
+            Err(Refusal::Closed)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn has_packet(&self) -> bool {
+        !self.packets.is_empty() || !self.is_closed && !self.offered.is_empty()
+    }
+
+    fn take(&mut self) -> Option<Vec<u8>> {
+        if self.packets.is_empty() || self.offered.is_empty() {
+            self.offered_lead = 0;
+        }
+        if self.offered_lead <= 0
+            && !self.is_closed
+            && let Some(packet) = self.offered.pop(Instant::now())
+        {
+            self.offered_lead += packet.len() as isize;
+            return Some(packet);
+        }
+        let packet = self.packets.pop_front()?;
+        self.offered_lead -= packet.len() as isize;
+        self.taken += 1;
+        Some(packet)
+    }
+
     /// Whether the packet with this number, counted from the first ever queued, is far back.
     fn is_far_back(&self, number: u64) -> bool {
         let ahead = number.saturating_sub(self.taken) as usize;
@@ -91,14 +131,7 @@ impl TransmitQueue {
     /// Queues a packet, and returns once it is near the front, or the queue has been closed.
     pub fn send(&self, packet: &[u8]) -> Result<(), Refusal> {
         let mut state = self.state();
-        if packet.is_empty() {
-            return Err(Refusal::Empty);
-        } else if packet.len() > Self::MAX_PACKET_BYTES {
-            state.oversized += 1;
-            return Err(Refusal::Oversized);
-        } else if state.is_closed {
-            return Err(Refusal::Closed);
-        }
+        state.admit(packet)?;
         let number = state.taken + state.packets.len() as u64;
         state.packets.push_back(packet.to_vec());
         self.changed().notify_all();
@@ -107,33 +140,39 @@ impl TransmitQueue {
         Ok(())
     }
 
+    /// Queues a packet of a protocol that takes a loss as a sign to slow down, and never waits.
+    ///
+    /// Packets with the same `flow` keep their order, flows share the bytes equally, and a new flow
+    /// goes next. A flow whose packets wait for over `target` loses one.
+    pub fn offer(&self, flow: &[u8], target: Duration, packet: &[u8]) -> Result<(), Refusal> {
+        let mut state = self.state();
+        state.admit(packet)?;
+        state.offered.push(flow, target, packet, Instant::now());
+        self.changed().notify_all();
+        Ok(())
+    }
+
+    /// How many offered packets it has dropped.
+    pub fn dropped(&self) -> u64 {
+        self.state().offered.dropped
+    }
+
     /// Waits at most this long for a packet, and tells whether there is one to take.
     pub fn has_packet_within(&self, wait: Duration) -> bool {
-        let waits = |state: &mut QueueState| !state.is_closed && state.packets.is_empty();
+        let waits = |state: &mut QueueState| !state.is_closed && !state.has_packet();
         let mut state = self.state();
         self.changed().wait_while_for(&mut state, waits, wait);
-        !state.packets.is_empty()
+        state.has_packet()
     }
 
-    /// Waits at most this long for all packets to be taken, and tells whether they have been. A
-    /// sender that orders its packets itself can so hand them over one at a time.
-    pub fn is_empty_within(&self, wait: Duration) -> bool {
-        let waits = |state: &mut QueueState| !state.packets.is_empty();
-        let mut state = self.state();
-        self.changed().wait_while_for(&mut state, waits, wait);
-        state.packets.is_empty()
-    }
-
-    /// The oldest packet, if there is one.
+    /// The packet whose turn it is, if there is one.
     pub fn take(&self) -> Option<Vec<u8>> {
-        let mut state = self.state();
-        let packet = state.packets.pop_front()?;
-        state.taken += 1;
+        let packet = self.state().take();
         self.changed().notify_all();
-        Some(packet)
+        packet
     }
 
-    /// Refuses further packets. Those in the queue can still be taken.
+    /// Refuses further packets. Those that were sent can still be taken.
     pub fn close(&self) {
         self.state().is_closed = true;
         self.changed().notify_all();
@@ -190,6 +229,33 @@ mod tests {
         });
         assert_eq!(order.remove(5), 255);
         assert!(order.into_iter().eq(0..200));
+    }
+
+    #[test]
+    fn sent_and_offered_packets_share_the_bytes_and_a_ping_passes_a_flood() {
+        let queue = TransmitQueue::new(ChannelAccess::default());
+        let offer = |packet: &[u8]| queue.offer(&packet[..1], Duration::from_secs(3600), packet);
+        let mut bytes = [0; 3];
+        let mut take = || {
+            while queue.state().packets.len() < 3 {
+                queue.send(&[0; 1000]).unwrap();
+            }
+            let packet = queue.take().unwrap();
+            bytes[usize::from(packet[0])] += packet.len();
+            packet[0]
+        };
+        // What the flood has had alone is not held against it.
+        assert!((0..50).all(|_| take() == 0));
+        offer(&[1; 84]).unwrap();
+        assert_eq!([take(), take()], [1, 0]);
+        (0..500).for_each(|_| offer(&[2; 250]).unwrap());
+        (0..100).for_each(|_| _ = take());
+        assert_eq!(bytes, [71_000, 84, 20_000]);
+
+        assert_eq!(offer(&[1; 3000]), Err(Refusal::Oversized));
+        queue.close();
+        assert!(std::iter::from_fn(|| queue.take()).all(|packet| packet[0] == 0));
+        assert!(queue.is_finished() && !queue.has_packet_within(Duration::ZERO));
     }
 
     #[test]

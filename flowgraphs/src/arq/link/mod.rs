@@ -22,7 +22,7 @@ use super::stream::{Incoming, Outgoing, WINDOW_BYTES};
 use super::wire::{Flags, QualityReport};
 use crate::{Error, Result};
 
-/// It takes packets for one frame and for this long, which is more than a modem works ahead.
+/// It takes packets for the whole frames that cover this time, which is more than a modem works ahead.
 const READY_SECONDS: f64 = 0.3;
 
 /// A frame that a demodulator has found.
@@ -194,7 +194,8 @@ impl Link {
     pub fn wants_packet(&self) -> bool {
         let rates = self.rates();
         let ready = READY_SECONDS * self.baud * rates.data().bits_per_symbol() / 8.0;
-        self.outgoing.new_bytes() < ready as u64 + rates.frame_bytes() as u64
+        self.outgoing.new_bytes()
+            < (ready.ceil() as u64).next_multiple_of(rates.frame_bytes() as u64)
             && self.outgoing.unacknowledged_bytes() < WINDOW_BYTES
     }
 

@@ -144,7 +144,10 @@ impl Bursts for LinkBursts {
     }
 
     fn make_piece(&mut self, _: Instant, piece: &mut Output<Complex32>) -> bool {
-        self.take_packets();
+        // The queue chooses its next packets as late as possible, so that an urgent one is not last.
+        if self.talker.needs_frame() {
+            self.take_packets();
+        }
         self.talker.make_piece(self.now(), piece)
     }
 

@@ -142,9 +142,13 @@ impl Talker {
         starts
     }
 
+    pub(super) fn needs_frame(&self) -> bool {
+        self.modulator.waiting_symbols() == 0
+    }
+
     /// Appends the next piece of the burst, and tells whether that was the last.
     pub(super) fn make_piece(&mut self, now: f64, piece: &mut Output<Complex32>) -> bool {
-        if self.modulator.waiting_symbols() == 0 {
+        if self.needs_frame() {
             let frame = self.link.lock().next_frame(now);
             if let Some(frame) = frame {
                 (self

@@ -1,20 +1,18 @@
 //! A network interface whose IP packets go through a modem.
 
-mod queue;
-
 use std::io::ErrorKind;
 use std::net::IpAddr;
 use std::str::FromStr;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
-use std::time::{Duration, Instant};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use fecflow_blocks::mac::{PacketSink, TransmitQueue};
 use fecflow_blocks::{Count, Counters, Error, Event, Result, Sink};
+use parking_lot::Mutex;
 use tun_rs::{DeviceBuilder, InterruptEvent, SyncDevice};
 
-use self::queue::{FairQueue, flow_key};
-
-/// How long a thread waits before it looks whether the interface is still wanted.
+/// How long the reading thread waits before it looks whether the interface is still wanted.
 const PATIENCE: Duration = Duration::from_millis(100);
 /// The MTU is the baud over this, so that a packet takes about a second on a weak signal. It is at
 /// least what IPv4 or IPv6 expects, and at most that of Ethernet.
@@ -25,6 +23,8 @@ const MOST_MTU: f64 = 1500.0;
 /// since in half duplex its acknowledgements come all at once.
 const TARGET_SECONDS: f64 = 4.0;
 const TARGET_SYMBOLS: f64 = 24_000.0;
+const TCP: u8 = 6;
+const UDP: u8 = 17;
 
 /// An interface's own address and the length of its network's prefix, such as `10.9.0.1/24`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,9 +52,9 @@ impl FromStr for InterfaceAddress {
 
 /// A TUN interface, which lasts until this is dropped.
 ///
-/// What the system routes to it goes to a [`TransmitQueue`], through a queue that is fair among
-/// flows. As a [`Sink`] behind a receiver, it gives the system each frame that is an IP packet. It
-/// counts `ip_packets_dropped`.
+/// What the system routes to it is [offered](TransmitQueue::offer) to a [`TransmitQueue`], each
+/// connection as a flow. As a [`Sink`] behind a receiver, it gives the system each frame that is an
+/// IP packet. It counts `ip_packets_dropped`.
 ///
 /// ```no_run
 /// use fecflow_blocks::mac::{ChannelAccess, TransmitQueue};
@@ -74,20 +74,11 @@ pub struct Tun {
 
 struct Shared {
     device: SyncDevice,
-    state: Mutex<State>,
-    filled: Condvar,
-}
-
-struct State {
-    queue: FairQueue,
+    queue: TransmitQueue,
+    /// The packets that the queue or the system refused.
+    refused: AtomicU64,
     /// Why the interface can no longer be read, until that has been told.
-    fault: Option<std::io::Error>,
-}
-
-impl Shared {
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
+    fault: Mutex<Option<std::io::Error>>,
 }
 
 impl Tun {
@@ -104,24 +95,17 @@ impl Tun {
         let target = Duration::from_secs_f64(TARGET_SECONDS.max(TARGET_SYMBOLS / baud.max(1.0)));
         let shared = Arc::new(Shared {
             device,
-            state: Mutex::new(State {
-                queue: FairQueue::new(target),
-                fault: None,
-            }),
-            filled: Condvar::new(),
+            queue: queue.clone(),
+            refused: AtomicU64::new(0),
+            fault: Mutex::new(None),
         });
-        let (read, fed, written) = (
-            Arc::downgrade(&shared),
-            Arc::downgrade(&shared),
-            shared.clone(),
-        );
-        let (never, queue) = (InterruptEvent::new().map_err(explain)?, queue.clone());
-        let thread = || std::thread::Builder::new().name("tun".into());
-        (thread().spawn(move || read_packets(&read, &never))).map_err(explain)?;
-        (thread().spawn(move || feed(&fed, &queue))).map_err(explain)?;
+        let (read, written) = (Arc::downgrade(&shared), shared.clone());
+        let never = InterruptEvent::new().map_err(explain)?;
+        let thread = std::thread::Builder::new().name("tun".into());
+        (thread.spawn(move || read_packets(&read, target, &never))).map_err(explain)?;
         let write = move |packet: &[u8]| {
             if flow_key(packet).is_none() || written.device.send(packet).is_err() {
-                written.state().queue.dropped += 1;
+                written.refused.fetch_add(1, Relaxed);
             }
         };
         Ok(Self {
@@ -158,8 +142,28 @@ fn explain(cause: std::io::Error) -> Error {
     Error::Device(format!("cannot make a network interface: {cause}{remedy}"))
 }
 
-fn read_packets(shared: &Weak<Shared>, never: &InterruptEvent) {
-    // A packet over the limit, after the MTU has been raised by hand, is refused and counted later.
+/// The protocol, the addresses and any ports. `None` if it is no IP packet.
+fn flow_key(packet: &[u8]) -> Option<Vec<u8>> {
+    let (protocol, addresses, header_bytes) = match packet.first()? >> 4 {
+        4 => (
+            *packet.get(9)?,
+            packet.get(12..20)?,
+            4 * usize::from(packet[0] & 0xF),
+        ),
+        6 => (*packet.get(6)?, packet.get(8..40)?, 40),
+        _ => return None,
+    };
+    // The fragments of an IPv4 packet stay together, and only the first has ports.
+    let is_fragment = packet[0] >> 4 == 4 && (packet[6] & 0x3F, packet[7]) != (0, 0);
+    let has_ports = [TCP, UDP].contains(&protocol) && !is_fragment;
+    let ports = packet
+        .get(header_bytes..header_bytes + 4)
+        .filter(|_| has_ports);
+    Some([&[protocol], addresses, ports.unwrap_or_default()].concat())
+}
+
+fn read_packets(shared: &Weak<Shared>, target: Duration, never: &InterruptEvent) {
+    // A packet over the limit, after the MTU has been raised by hand, is refused and counted.
     let mut packet = [0; TransmitQueue::MAX_PACKET_BYTES + 1];
     while let Some(shared) = shared.upgrade() {
         match shared
@@ -167,29 +171,16 @@ fn read_packets(shared: &Weak<Shared>, never: &InterruptEvent) {
             .recv_intr_timeout(&mut packet, never, Some(PATIENCE))
         {
             Ok(bytes) => {
-                shared.state().queue.push(&packet[..bytes], Instant::now());
-                shared.filled.notify_one();
+                let flow = flow_key(&packet[..bytes]).unwrap_or_default();
+                if shared.queue.offer(&flow, target, &packet[..bytes]).is_err() {
+                    shared.refused.fetch_add(1, Relaxed);
+                }
             }
             Err(cause) if matches!(cause.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => {}
             Err(cause) => {
-                shared.state().fault = Some(cause);
+                *shared.fault.lock() = Some(cause);
                 return;
             }
-        }
-    }
-}
-
-/// Hands over one packet at a time, so that the choice of the next is made as late as possible.
-fn feed(shared: &Weak<Shared>, queue: &TransmitQueue) {
-    while let Some(shared) = shared.upgrade() {
-        if !queue.is_empty_within(PATIENCE) {
-            continue;
-        }
-        let waited =
-            (shared.filled).wait_timeout_while(shared.state(), PATIENCE, |it| it.queue.is_empty());
-        let packet = (waited.unwrap_or_else(PoisonError::into_inner).0.queue).pop(Instant::now());
-        if packet.is_some_and(|packet| queue.send(&packet).is_err()) {
-            shared.state().queue.dropped += 1;
         }
     }
 }
@@ -198,7 +189,7 @@ impl Sink for Tun {
     type Item = u8;
 
     fn write(&mut self, items: &[u8]) -> Result<()> {
-        if let Some(cause) = self.shared.state().fault.take() {
+        if let Some(cause) = self.shared.fault.lock().take() {
             return Err(Error::io(
                 format!("cannot read the interface {}", self.name),
                 cause,
@@ -212,6 +203,26 @@ impl Sink for Tun {
     }
 
     fn count(&self, counters: &mut Counters) {
-        counters.tally(Count::IpPacketsDropped, self.shared.state().queue.dropped);
+        let dropped = self.shared.queue.dropped() + self.shared.refused.load(Relaxed);
+        counters.tally(Count::IpPacketsDropped, dropped);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flow_is_a_connection_and_a_packet_cut_short_has_none() {
+        let key = |changed: usize| {
+            let mut packet = [0; 40];
+            (packet[0], packet[9]) = (0x45, TCP);
+            packet[changed] ^= 1;
+            flow_key(&packet).unwrap()
+        };
+        // The identification and the sequence number; the addresses and the ports.
+        assert!([5, 27].map(key).iter().all(|it| *it == key(39)));
+        assert!([15, 19, 21, 23].map(key).iter().all(|it| *it != key(39)));
+        assert_eq!(flow_key(b"\x60 cut short"), None);
     }
 }
