@@ -76,8 +76,8 @@ fn smooth_gains_have_clarkes_autocorrelation_and_no_steps() {
 fn commands_change_the_speed_with_no_step_and_the_k_factor() {
     let mut fading = Fading::builder(1e5).build().unwrap();
     let slow = fading.run(&[Complex32::ONE; 1000]);
-    fading.apply(&Command::CoherenceSamples(100.0)).unwrap();
-    assert!(fading.apply(&Command::CoherenceSamples(0.0)).is_err());
+    fading.apply(&Command::CoherenceTime(100.0)).unwrap();
+    assert!(fading.apply(&Command::CoherenceTime(0.0)).is_err());
     assert!(fading.apply(&Command::KFactorDb(f64::NAN)).is_err());
     let fast = fading.run(&vec![Complex32::ONE; 400_000]);
     assert!((fast[0] - slow[999]).norm() < 1e-3);

@@ -59,7 +59,9 @@ pub mod survey;
 pub mod sync;
 pub mod table;
 pub mod turbo;
-mod units;
+// For the project's other crates.
+#[doc(hidden)]
+pub mod units;
 
 mod decoding;
 mod error;

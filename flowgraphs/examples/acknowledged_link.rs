@@ -26,7 +26,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let (mut graph, (deliver, delivered)) = (Flowgraph::new(), channel());
     for (seed, sender, receiver) in [(1, a_sender, b_receiver), (2, b_sender, a_receiver)] {
-        let path = Channel::builder().noise(8.0, energy).bursts(9600, 96_000);
+        let path = Channel::builder().rate(waveform.rate).noise(8.0, energy);
+        let path = path.bursts(0.1, 1.0);
         let (path, deliver) = (path.seed(seed).build()?.into_block(), deliver.clone());
         let packets = PacketSink::new(move |packet: &[u8]| drop(deliver.send(packet.to_vec())));
         let (sender, receiver, packets) = (

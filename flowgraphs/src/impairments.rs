@@ -1,6 +1,6 @@
 //! A simulated channel, described in the units of a link.
 
-use fecflow_blocks::channel::{Channel, Fading, FadingBuilder, Spur};
+use fecflow_blocks::channel::{Channel, Fading, FadingBuilder};
 use fecflow_blocks::{BoxKernel, Complex32, Kernel};
 use serde::{Deserialize, Serialize};
 
@@ -106,16 +106,11 @@ impl Impairments {
                 .seed(self.seed);
             channel = fading.build()?.then(channel).boxed();
         }
-        for &(hertz, db, drift) in &self.spurs {
-            let amplitude = signal_power.sqrt() * spur_amplitude(waveform, db);
-            let rate = waveform.rate;
-            let spur = Spur::new(amplitude, hertz / rate, drift / rate.powi(2))?;
-            channel = channel.then(spur).boxed();
-        }
+
         Ok(channel)
     }
 
-    /// All but the fading and the spurs.
+    /// All but the fading.
     fn steady_channel(&self, waveform: &Waveform, signal_power: f64) -> Result<Channel> {
         let turns_carrier = self.carrier_offset != 0.0
             || self.carrier_drift != 0.0
@@ -139,24 +134,28 @@ impl Impairments {
             .phase_noise(self.linewidth)
             .seed(self.seed);
         if let Some((hertz, seconds)) = self.carrier_steps {
-            channel = channel.carrier_steps(hertz, seconds * waveform.rate);
+            channel = channel.carrier_steps(hertz, seconds);
         }
         if let Some((hertz, per_second)) = self.wobble {
-            channel = channel.carrier_wobble(hertz, waveform.rate / per_second);
+            channel = channel.carrier_wobble(hertz, per_second.recip());
         }
         if let Some((per_second, db)) = self.impulses {
             let magnitude = signal_power.sqrt() * 10f64.powf(db / 20.0);
             channel = channel.impulses(per_second, magnitude);
         }
         for (gain, symbols) in &self.echoes {
-            channel = channel.echo(*gain, symbols * samples_per_symbol);
+            channel = channel.echo(*gain, symbols / waveform.baud);
         }
         if let Some(esn0_db) = self.esn0_db {
             channel = channel.noise(esn0_db, signal_power * samples_per_symbol);
         }
         if let Some((length, gap)) = self.bursts {
-            let samples = |symbols: usize| (symbols as f64 * samples_per_symbol).round() as _;
-            channel = channel.bursts(samples(length), samples(length.saturating_add(gap)));
+            let seconds = |symbols: usize| symbols as f64 / waveform.baud;
+            channel = channel.bursts(seconds(length), seconds(length.saturating_add(gap)));
+        }
+        for &(hertz, db, drift) in &self.spurs {
+            let amplitude = signal_power.sqrt() * spur_amplitude(waveform, db);
+            channel = channel.spur(hertz, amplitude).spur_drift(drift);
         }
         channel.build()
     }

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use fecflow_blocks::bits::Pack;
-use fecflow_blocks::channel::{Awgn, BinarySymmetric, Gain};
+use fecflow_blocks::channel::{Awgn, BinarySymmetric, Fading, Gain};
 use fecflow_blocks::modem::{DownConverter, Modulator, ModulatorBuilder};
 use fecflow_blocks::{BoxKernel, Command, Driver, Event, Measurement, Output, Stage};
 use fecflow_flowgraphs::Impairments;
@@ -295,15 +295,30 @@ fn builders_and_commands_count_in_hz_at_a_given_rate() {
         let builder = Channel::builder().rate(hz).carrier_offset(0.01 * hz);
         let builder = builder.carrier_drift(1e-6 * hz * hz).phase_noise(1e-4 * hz);
         let builder = builder
-            .carrier_steps(0.002 * hz, 500.0)
+            .carrier_steps(0.002 * hz, 500.0 / hz)
+            .echo(Complex32::I, 2.0 / hz)
+            .bursts(5.0 / hz, 100.0 / hz)
+            .spur(0.25 * hz, 2.0)
+            .spur_drift(1e-6 * hz * hz)
             .impulses(0.01 * hz, 3.0);
         builder
-            .carrier_wobble(0.003 * hz, 700.0)
+            .carrier_wobble(0.003 * hz, 700.0 / hz)
             .build()
             .unwrap()
             .run(&signal)
     };
     assert!(impaired(rate) == impaired(1.0));
+    let spur = Channel::builder().rate(48e3).spur(12e3, 2.0).build();
+    let sum = spur.unwrap().run(&[Complex32::ONE; 2])[1];
+    assert!((sum - Complex32::new(1.0, 2.0)).norm() < 1e-6);
+    let faded = |hz: f64| {
+        Fading::builder(64.0 / hz)
+            .rate(hz)
+            .build()
+            .unwrap()
+            .run(&signal)
+    };
+    assert!(faded(1024.0) == faded(1.0));
     let mut channel = (Impairments::default().channel(&waveform(None), 1.0)).unwrap();
     channel.apply(&Command::CarrierOffset(12e3)).unwrap();
     assert!((channel.run(&[Complex32::ONE; 2])[1] - Complex32::I).norm() < 1e-4);

@@ -4,17 +4,9 @@
 const LARGEST: f64 = 1e19;
 
 pub(crate) fn real(text: &str) -> Result<f64, String> {
-    let text = text.trim();
-    let (digits, exponent) = match text.char_indices().last() {
-        Some((at, 'k' | 'K')) => (&text[..at], "e3"),
-        Some((at, 'M')) => (&text[..at], "e6"),
-        Some((at, 'G')) => (&text[..at], "e9"),
-        _ => (text, ""),
-    };
-    // Parsing the exponent, rather than multiplying, makes 1.001k exactly 1001.
-    match format!("{digits}{exponent}").parse::<f64>() {
-        Ok(number) if number.abs() <= LARGEST => Ok(number),
-        Ok(number) if number.is_finite() => Err(format!("it must lie within ±{LARGEST:e}")),
+    match fecflow_blocks::units::parse_scaled(text.trim()) {
+        Some(number) if number.abs() <= LARGEST => Ok(number),
+        Some(number) if number.is_finite() => Err(format!("it must lie within ±{LARGEST:e}")),
         _ => Err("write a number with no unit, such as 0.5, 2.4e6 or 2.4M".into()),
     }
 }

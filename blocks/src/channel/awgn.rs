@@ -2,6 +2,7 @@
 
 use super::Fading;
 use super::gaussian::Gaussian;
+use crate::units::check_within;
 use crate::{Command, Count, Counters, Error, Kernel, Output, Result};
 
 /// The limit of Es/N0 either way, in dB.
@@ -9,11 +10,7 @@ const MOST_ESN0_DB: f64 = 200.0;
 
 /// The noise's standard deviation in each real dimension, for symbols of the given energy.
 pub(super) fn deviation(esn0_db: f64, energy_per_symbol: f64) -> Result<f32> {
-    if !(-MOST_ESN0_DB..=MOST_ESN0_DB).contains(&esn0_db) {
-        return Err(Error::parameter(format!(
-            "Es/N0 must lie within ±{MOST_ESN0_DB} dB, not at {esn0_db}"
-        )));
-    }
+    check_within("Es/N0", esn0_db, MOST_ESN0_DB, "dB")?;
     let deviation = (0.5 * energy_per_symbol / 10f64.powf(esn0_db / 10.0)).sqrt() as f32;
     if !(deviation > 0.0 && deviation < f32::MAX / 1e3) {
         return Err(Error::parameter(format!(

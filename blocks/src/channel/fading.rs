@@ -7,6 +7,7 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use crate::units::{check_rate, check_within};
 use crate::{Command, Complex32, Error, Kernel, Output, Result};
 
 /// Keeps these random numbers apart from those of noise with the same seed.
@@ -27,13 +28,20 @@ const MOST_K_FACTOR_DB: f64 = 100.0;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct FadingBuilder {
-    coherence_samples: f64,
+    coherence_seconds: f64,
+    rate_hz: f64,
     k_factor_db: Option<f64>,
     in_blocks: bool,
     seed: u64,
 }
 
 impl FadingBuilder {
+    /// Samples per second. By default it is 1, which makes the coherence time one in samples.
+    pub fn rate(mut self, rate_hz: f64) -> Self {
+        self.rate_hz = rate_hz;
+        self
+    }
+
     /// Rice fading: adds a steady direct path, with this many dB more power than the scattered ones.
     pub fn rice(mut self, k_factor_db: f64) -> Self {
         self.k_factor_db = Some(k_factor_db);
@@ -55,12 +63,14 @@ impl FadingBuilder {
 
     /// The channel, or which option is out of range.
     pub fn build(self) -> Result<Fading> {
+        check_rate(self.rate_hz)?;
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(self.seed ^ SEED_SALT);
         let mut fading = Fading {
             scatter: match self.in_blocks {
                 true => Scatter::Blocks(rng),
                 false => Scatter::paths(&mut rng),
             },
+            rate_hz: self.rate_hz,
             direct: 0.0,
             scattered: 1.0,
             span: 1,
@@ -68,7 +78,7 @@ impl FadingBuilder {
             gain: Complex64::ZERO,
             slope: Complex64::ZERO,
         };
-        fading.set_coherence(self.coherence_samples)?;
+        fading.set_coherence(self.coherence_seconds)?;
         fading.set_k_factor(self.k_factor_db.unwrap_or(f64::NEG_INFINITY))?;
         Ok(fading)
     }
@@ -135,12 +145,12 @@ impl Scatter {
 /// largest Doppler shift f is 0.383/T.
 ///
 /// It adds no noise: put it before a [`Channel`](super::Channel). It has no delay, and runs on after
-/// a flush. It takes [`Command::CoherenceSamples`] and [`Command::KFactorDb`].
+/// a flush. It takes [`Command::CoherenceTime`] and [`Command::KFactorDb`].
 ///
 /// ```
 /// use fecflow_blocks::{Complex32, Kernel, channel::Fading};
 ///
-/// let gains = Fading::builder(20.0).seed(1).build()?.run(&[Complex32::ONE; 50_000]);
+/// let gains = Fading::builder(0.02).rate(1e3).seed(1).build()?.run(&[Complex32::ONE; 50_000]);
 /// let deep = gains.iter().filter(|gain| gain.norm_sqr() < 0.1).count();
 /// assert!((4200..5300).contains(&deep)); // 9.5% of the time, it is 10 dB down
 /// # Ok::<(), fecflow_blocks::Error>(())
@@ -148,6 +158,7 @@ impl Scatter {
 #[derive(Clone, Debug)]
 pub struct Fading {
     scatter: Scatter,
+    rate_hz: f64,
     /// The amplitudes of the direct path and of the scattered ones.
     direct: f64,
     scattered: f64,
@@ -159,17 +170,19 @@ pub struct Fading {
 }
 
 impl Fading {
-    /// Starts smooth Rayleigh fading with this coherence time, of at least 1 sample.
-    pub fn builder(coherence_samples: f64) -> FadingBuilder {
+    /// Starts smooth Rayleigh fading with this coherence time, which must last a sample or more.
+    pub fn builder(coherence_seconds: f64) -> FadingBuilder {
         FadingBuilder {
-            coherence_samples,
+            coherence_seconds,
+            rate_hz: 1.0,
             k_factor_db: None,
             in_blocks: false,
             seed: 0,
         }
     }
 
-    fn set_coherence(&mut self, samples: f64) -> Result<()> {
+    fn set_coherence(&mut self, seconds: f64) -> Result<()> {
+        let samples = seconds * self.rate_hz;
         if !(1.0..=MOST_COHERENCE_SAMPLES).contains(&samples) {
             return Err(Error::parameter(format!(
                 "a fade must last from 1 to {MOST_COHERENCE_SAMPLES:e} samples, not {samples}"
@@ -190,10 +203,8 @@ impl Fading {
     }
 
     fn set_k_factor(&mut self, db: f64) -> Result<()> {
-        if !(db.abs() <= MOST_K_FACTOR_DB || db == f64::NEG_INFINITY) {
-            return Err(Error::parameter(format!(
-                "the K factor of Rice fading must lie within ±{MOST_K_FACTOR_DB} dB, not at {db}"
-            )));
+        if db != f64::NEG_INFINITY {
+            check_within("K factor of Rice fading", db, MOST_K_FACTOR_DB, "dB")?;
         }
         self.end_span();
         let k_factor = 10f64.powf(db / 10.0);
@@ -236,7 +247,7 @@ impl Kernel for Fading {
 
     fn control(&mut self, command: &Command) -> Result<bool> {
         match *command {
-            Command::CoherenceSamples(samples) => self.set_coherence(samples)?,
+            Command::CoherenceTime(seconds) => self.set_coherence(seconds)?,
             Command::KFactorDb(db) => self.set_k_factor(db)?,
             _ => return Ok(false),
         }

@@ -1,6 +1,7 @@
 //! A change of level.
 
-use crate::{Command, Complex32, Error, Kernel, Output, Result};
+use crate::units::check_within;
+use crate::{Command, Complex32, Kernel, Output, Result};
 
 /// The limit of a gain either way, in dB, which is well within the range of `f32`.
 const MOST_GAIN_DB: f64 = 200.0;
@@ -34,11 +35,7 @@ impl Kernel for Gain {
         let Command::Gain(db) = *command else {
             return Ok(false);
         };
-        if !(-MOST_GAIN_DB..=MOST_GAIN_DB).contains(&db) {
-            return Err(Error::parameter(format!(
-                "the gain must lie within ±{MOST_GAIN_DB} dB, not at {db}"
-            )));
-        }
+        check_within("gain", db, MOST_GAIN_DB, "dB")?;
         self.0 = 10f64.powf(db / 20.0) as f32;
         Ok(true)
     }

@@ -11,7 +11,6 @@ mod impulses;
 mod oscillator;
 mod radio;
 mod resampler;
-mod spur;
 
 pub use awgn::Awgn;
 pub use binary::{BinarySymmetric, FixedBursts, GilbertElliott, GilbertElliottBuilder};
@@ -19,7 +18,6 @@ pub use fading::{Fading, FadingBuilder};
 pub use gain::Gain;
 pub use gauge::Gauged;
 pub use radio::{Channel, ChannelBuilder};
-pub use spur::Spur;
 
 #[cfg(test)]
 mod tests;

@@ -9,12 +9,15 @@ use super::impulses::Impulses;
 use super::oscillator::{Instability, UnsteadyOscillator};
 use super::resampler::{Resampler, TAPS};
 use crate::dsp::Mixer;
-use crate::units::cycles_per_sample;
+use crate::units::{check_within, cycles_per_sample};
 use crate::{Command, Complex32, Error, Kernel, Output, Result};
+
+/// Leaves room in an `f32` for the sum of many spurs.
+const MOST_AMPLITUDE: f64 = 1e30;
 
 /// The options of a [`Channel`]. Each is off by default.
 ///
-/// Frequencies are in Hz at the [`rate`](Self::rate), and lengths in samples.
+/// Frequencies are in Hz, and times in seconds, at the [`rate`](Self::rate).
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct ChannelBuilder {
@@ -24,15 +27,17 @@ pub struct ChannelBuilder {
     carrier_drift: f64,
     phase: f64,
     clock_offset_ppm: f64,
-    bursts: Option<(u64, u64)>,
+    bursts: Option<(f64, f64)>,
     instability: Instability,
     impulses: Option<(f64, f64)>,
     echoes: Vec<(Complex32, f64)>,
+    /// The frequency, the amplitude and the drift of each.
+    spurs: Vec<[f64; 3]>,
     seed: u64,
 }
 
 impl ChannelBuilder {
-    /// Samples per second. By default it is 1, which makes frequencies cycles per sample.
+    /// Samples per second. By default it is 1, which makes the units cycles per sample and samples.
     pub fn rate(mut self, rate_hz: f64) -> Self {
         self.rate_hz = Some(rate_hz);
         self
@@ -70,24 +75,24 @@ impl ChannelBuilder {
         self
     }
 
-    /// Replaces the middle `length_samples` of every `period_samples` by noise that a matched
+    /// Replaces the middle `seconds` of every `period_seconds` by noise that a matched
     /// filter takes for as strong as the signal: its power per sample is twice the energy per
     /// symbol given to [`noise`](Self::noise), or 2 without that.
-    pub fn bursts(mut self, length_samples: u64, period_samples: u64) -> Self {
-        self.bursts = Some((length_samples, period_samples));
+    pub fn bursts(mut self, seconds: f64, period_seconds: f64) -> Self {
+        self.bursts = Some((seconds, period_seconds));
         self
     }
 
     /// Makes the carrier a sawtooth, as when a tracker retunes a radio against Doppler shift: it
     /// falls steadily, and steps back up by `hz` after each period.
-    pub fn carrier_steps(mut self, hz: f64, period_samples: f64) -> Self {
-        self.instability.steps = Some((hz, period_samples));
+    pub fn carrier_steps(mut self, hz: f64, period_seconds: f64) -> Self {
+        self.instability.steps = Some((hz, period_seconds));
         self
     }
 
     /// Swings the carrier sinusoidally by up to `hz` to each side.
-    pub fn carrier_wobble(mut self, hz: f64, period_samples: f64) -> Self {
-        self.instability.wobble = Some((hz, period_samples));
+    pub fn carrier_wobble(mut self, hz: f64, period_seconds: f64) -> Self {
+        self.instability.wobble = Some((hz, period_seconds));
         self
     }
 
@@ -104,10 +109,24 @@ impl ChannelBuilder {
         self
     }
 
-    /// Adds a copy of the signal, times `gain` and `delay_samples` late; fractions are fine. It may
-    /// be called for several paths. Their powers, the direct one's too, are scaled to sum to 1.
-    pub fn echo(mut self, gain: Complex32, delay_samples: f64) -> Self {
-        self.echoes.push((gain, delay_samples));
+    /// Adds a copy of the signal, times `gain` and `delay_seconds` late, which need not be whole samples.
+    /// It may be called for several paths. Their powers, the direct one's too, sum to 1.
+    pub fn echo(mut self, gain: Complex32, delay_seconds: f64) -> Self {
+        self.echoes.push((gain, delay_seconds));
+        self
+    }
+
+    /// Adds an interfering plain carrier. It may be called for several.
+    pub fn spur(mut self, hz: f64, amplitude: f64) -> Self {
+        self.spurs.push([hz, amplitude, 0.0]);
+        self
+    }
+
+    /// Makes the spur that was added last rise steadily.
+    pub fn spur_drift(mut self, hz_per_second: f64) -> Self {
+        if let Some([.., drift]) = self.spurs.last_mut() {
+            *drift = hz_per_second;
+        }
         self
     }
 
@@ -122,25 +141,38 @@ impl ChannelBuilder {
         let (ppm, rate_hz) = (self.clock_offset_ppm, self.rate_hz.unwrap_or(1.0));
         let offset = cycles_per_sample("carrier offset", self.carrier_offset, rate_hz)?;
         let drift = self.carrier_drift / rate_hz.powi(2);
-        let per_sample = |(hz, other): (f64, f64)| (hz / rate_hz, other);
+        let in_samples = |(hz, seconds): (f64, f64)| (hz / rate_hz, seconds * rate_hz);
         let instability = Instability {
-            steps: self.instability.steps.map(per_sample),
-            wobble: self.instability.wobble.map(per_sample),
+            steps: self.instability.steps.map(in_samples),
+            wobble: self.instability.wobble.map(in_samples),
             linewidth: self.instability.linewidth / rate_hz,
         };
-        check("carrier drift", drift, 0.5, "cycles per sample²")?;
-        check("carrier phase", self.phase, 1e6, "radians")?;
+        check_within("carrier drift", drift, 0.5, "cycles per sample²")?;
+        check_within("carrier phase", self.phase, 1e6, "radians")?;
         check_clock_offset(ppm)?;
         let energy = self.noise.map_or(1.0, |(_, energy)| energy);
         let noise = self.noise.map(|(esn0_db, _)| deviation(esn0_db, energy));
         let turns = [self.phase, offset, drift] != [0.0; 3];
-        let bursts = |(length, period)| Bursts::new(length, period, energy, !self.seed);
-        let impulses = |(per_sample, magnitude)| Impulses::new(per_sample, magnitude, self.seed);
+        let samples = |seconds: f64| (seconds * rate_hz).round() as u64;
+        let bursts =
+            |(length, period)| Bursts::new(samples(length), samples(period), energy, !self.seed);
+        let impulses = |(often, size): (f64, f64)| Impulses::new(often / rate_hz, size, self.seed);
+        let echo = |(gain, seconds): (Complex32, f64)| (gain, seconds * rate_hz);
+        let spur = |[hz, amplitude, drift]: [f64; 3]| {
+            let (start, drift) = (
+                cycles_per_sample("spur", hz, rate_hz)?,
+                drift / rate_hz.powi(2),
+            );
+            check_within("drift of a spur", drift, 0.5, "cycles per sample²")?;
+            check_within("spur", amplitude, MOST_AMPLITUDE, "in amplitude")?;
+            Ok((amplitude as f32, Mixer::chirped(0.0, start, drift)))
+        };
         Ok(Channel {
-            echoes: Echoes::new(&self.echoes)?,
+            spurs: self.spurs.into_iter().map(spur).collect::<Result<_>>()?,
+            echoes: Echoes::new(&Vec::from_iter(self.echoes.into_iter().map(echo)))?,
             echoed: Vec::new(),
             oscillator: UnsteadyOscillator::new(instability, self.seed)?,
-            impulses: self.impulses.map(per_sample).map(impulses).transpose()?,
+            impulses: self.impulses.map(impulses).transpose()?,
             noise: noise
                 .transpose()?
                 .map(|deviation| (Gaussian::new(self.seed), deviation)),
@@ -153,17 +185,8 @@ impl ChannelBuilder {
     }
 }
 
-fn check(name: &str, value: f64, limit: f64, unit: &str) -> Result<()> {
-    match (-limit..=limit).contains(&value) {
-        true => Ok(()),
-        false => Err(Error::parameter(format!(
-            "the {name} is {value} {unit}: it must lie within ±{limit}"
-        ))),
-    }
-}
-
 fn check_clock_offset(ppm: f64) -> Result<()> {
-    check("clock offset", ppm, Channel::MAX_CLOCK_OFFSET_PPM, "ppm")
+    check_within("clock offset", ppm, Channel::MAX_CLOCK_OFFSET_PPM, "ppm")
 }
 
 #[derive(Clone, Debug)]
@@ -214,7 +237,7 @@ impl Bursts {
 }
 
 /// Samples to samples, through echoes, a clock offset, the carrier's offset and instability, bursts,
-/// impulses and noise, in this order.
+/// impulses, noise and spurs, in this order.
 ///
 /// A clock offset and echoes each delay the output by 17 samples at most, without shifting it in
 /// time. All but the echoes run on after a flush. It takes [`Command::CarrierOffset`],
@@ -244,6 +267,7 @@ pub struct Channel {
     carrier: Option<Mixer>,
     bursts: Option<Bursts>,
     noise: Option<(Gaussian, f32)>,
+    spurs: Vec<(f32, Mixer)>,
     energy_per_symbol: f64,
     rate_hz: f64,
 }
@@ -289,6 +313,14 @@ impl Channel {
         }
         if let Some((noise, deviation)) = &mut self.noise {
             noise.add_to(bytemuck::cast_slice_mut(samples), *deviation);
+        }
+        for (amplitude, mixer) in &mut self.spurs {
+            let mut spur = vec![Complex32::from(*amplitude); samples.len()];
+            mixer.mix(&mut spur);
+            samples
+                .iter_mut()
+                .zip(spur)
+                .for_each(|(sum, it)| *sum += it);
         }
     }
 }

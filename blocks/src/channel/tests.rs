@@ -154,7 +154,7 @@ fn sample_noise_and_bursts_have_the_stated_power() {
     // Circular noise has no line in its square.
     assert!(noise.iter().map(|x| x * x).sum::<Complex32>().norm() / 5e5 < 0.004);
 
-    let mut bursty = Channel::builder().bursts(400, 1000).build().unwrap();
+    let mut bursty = Channel::builder().bursts(400.0, 1000.0).build().unwrap();
     let mut struck = Vec::new();
     for (n, x) in bursty
         .run(&vec![Complex32::ONE; 200_000])
@@ -184,7 +184,7 @@ fn the_seed_alone_picks_the_noise() {
     let builder = GilbertElliott::builder(0.01, 0.1).good_error_rate(0.01);
     check_seeding(|seed| builder.clone().seed(seed).build().unwrap(), &bits);
     check_seeding(|seed| Awgn::new(3.0, seed).unwrap(), &vec![1.0; 20_000]);
-    let builder = Channel::builder().noise(3.0, 2.0).bursts(50, 700);
+    let builder = Channel::builder().noise(3.0, 2.0).bursts(50.0, 700.0);
     let builder = builder.carrier_drift(1e-6).clock_offset_ppm(-300.0);
     let samples: Vec<Complex32> = bits.iter().map(|bit| f32::from(*bit).into()).collect();
     check_seeding(|seed| builder.clone().seed(seed).build().unwrap(), &samples);
@@ -217,8 +217,8 @@ fn absurd_parameters_are_refused() {
     assert!(FixedBursts::new(0, 5, 0).is_err());
     for builder in [
         radio().noise(3.0, 0.0),
-        radio().bursts(0, 5),
-        radio().bursts(5, 5),
+        radio().bursts(0.0, 5.0),
+        radio().bursts(5.0, 5.0),
     ] {
         assert!(builder.build().is_err());
     }

@@ -9,7 +9,7 @@ use crate::{Error, Result};
 /// The key of each command in a message. `freq`, `gain` and `gain_mode` are those of GNU Radio's
 /// Soapy blocks.
 const KEYS: &str = "freq, gain, gain_mode, carrier, carrier_step, esn0_db, error_rate, \
-                    carrier_offset, clock_offset_ppm, coherence_samples, k_factor_db and reset";
+                    carrier_offset, clock_offset_ppm, coherence_time, k_factor_db and reset";
 
 /// A change to a kernel, source or sink. It holds from the next item on.
 ///
@@ -45,8 +45,8 @@ pub enum Command {
     CarrierOffset(f64),
     /// Sets a channel's clock offset, in parts per million.
     ClockOffsetPpm(f64),
-    /// Sets the coherence time of fading, in samples.
-    CoherenceSamples(f64),
+    /// Sets the coherence time of fading, in seconds at the rate that it was built with.
+    CoherenceTime(f64),
     /// Sets the K factor of fading, in dB; minus infinity gives Rayleigh fading.
     KFactorDb(f64),
     /// Drops what is held, and starts a new stream. Settings and counters stay.
@@ -70,7 +70,7 @@ impl Command {
             "error_rate" => Self::ErrorRate(value),
             "carrier_offset" => Self::CarrierOffset(value),
             "clock_offset_ppm" => Self::ClockOffsetPpm(value),
-            "coherence_samples" => Self::CoherenceSamples(value),
+            "coherence_time" => Self::CoherenceTime(value),
             "k_factor_db" => Self::KFactorDb(value),
             "reset" if value == 1.0 => Self::Reset,
             "gain_mode" | "reset" => {

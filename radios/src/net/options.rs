@@ -3,6 +3,8 @@
 use std::fmt::{self, Display};
 use std::time::Duration;
 
+use fecflow_blocks::units::parse_scaled;
+
 use super::datagram::Header;
 use super::scheme::{Role, Scheme};
 
@@ -78,7 +80,7 @@ impl Options {
             "idle" => self.idle = Some(seconds(value)?),
             "timeout" => self.timeout = Some(seconds(value)?),
             "pace" => {
-                let pace = number(value).filter(|pace| pace.is_finite() && *pace >= 1.0);
+                let pace = parse_scaled(value).filter(|pace| pace.is_finite() && *pace >= 1.0);
                 self.pace = Some(pace.ok_or("1 or more items per second, such as 48k")?);
             }
             "header" => self.header = Header::named(value).ok_or("none, seq or seq+size")?,
@@ -125,15 +127,8 @@ impl Options {
     }
 }
 
-fn number(text: &str) -> Option<f64> {
-    let scaled = |(suffix, scale)| Some((text.strip_suffix(suffix)?, scale));
-    let scales = [('k', 1e3), ('K', 1e3), ('M', 1e6), ('G', 1e9)];
-    let (digits, scale) = scales.into_iter().find_map(scaled).unwrap_or((text, 1.0));
-    Some(digits.parse::<f64>().ok()? * scale)
-}
-
 fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = number(text).filter(|seconds| (0.001..=1e6).contains(seconds));
+    let seconds = parse_scaled(text).filter(|seconds| (0.001..=1e6).contains(seconds));
     seconds
         .map(Duration::from_secs_f64)
         .ok_or("from 0.001 to 1000000 seconds")

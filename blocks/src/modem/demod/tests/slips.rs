@@ -41,7 +41,7 @@ impl Carrier {
             Self::Wobble(size) => channel.carrier_wobble(size / ratio, samples(240)),
             Self::Dropouts(len) => channel
                 .noise(NOISELESS_DB, ratio)
-                .bursts(samples(len) as u64, samples(PERIOD) as u64),
+                .bursts(samples(len).floor(), samples(PERIOD).floor()),
         }
     }
 
