@@ -190,6 +190,10 @@ async fn blocks_have_their_names_and_counters_and_a_stock_source_drains() -> Res
     let errors = |index: usize| blocks[index].counters.total(Count::ChannelErrors);
     assert_eq!((&*blocks[1].name, blocks[1].id), ("noisy", noisy.id()));
     assert_eq!((errors(0), errors(1).div_ceil(8)), (0, bytes));
+    // A packer has no counters of its own.
+    let moved = ["items_in", "items_out"].map(|name| blocks[2].counters.count(name));
+    assert_eq!(moved, [Some(errors(1)), Some(bytes)]);
+    assert_eq!(monitor.counters().count("items_in"), None);
     Ok(())
 }
 

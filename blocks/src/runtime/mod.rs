@@ -17,73 +17,49 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! Packets enter by a [`PacketInput`], and frames leave by a [`FrameOutput`]:
+//!
+//! ```
+//! use fecflow_blocks::framing::{Ax25Deframer, Ax25Framer};
+//! use fecflow_blocks::runtime::{FrameOutput, IntoBlock, Monitor, PacketInput};
+//! use futuresdr::prelude::{Flowgraph, connect};
+//!
+//! let (sender, input) = PacketInput::new(1..=Ax25Framer::DEFAULT_FRAME_BYTES)?;
+//! let framer = Ax25Framer::new(true).into_block();
+//! let deframer = Ax25Deframer::new(true).into_block();
+//! let mut output = FrameOutput::new();
+//! let frames = output.channel();
+//! let mut graph = Flowgraph::new();
+//! connect!(graph, input > framer > deframer > output);
+//!
+//! let run = std::thread::spawn(|| Monitor::new().run(graph));
+//! sender.send_blocking(b"CQ")?;
+//! assert_eq!(frames.recv_blocking()?.bytes, b"CQ");
+//! drop(sender);
+//! run.join().unwrap()?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
 //! The blocks also run on FutureSDR's own `Runtime`; [`Monitor`] says what it adds.
 //!
 //! In FutureSDR 0.0.40, a block that ends before its neighbour has started hangs the graph, and
 //! stopping drops what is in flight. So a monitor starts all blocks together, and stops sources.
 
-mod buffers;
-pub(crate) mod commands;
 mod failure;
-mod frame_output;
-mod kernel_block;
+pub(crate) mod host;
 mod monitor;
-mod packet_input;
-pub(crate) mod reporter;
+mod portable;
 mod roster;
 mod scheduler;
 mod seat;
 mod setup;
-mod sink_block;
-mod source_block;
-pub(crate) mod tags;
 #[cfg(test)]
 mod tests;
-mod unheard;
-pub(crate) mod waking;
+mod waking;
 
-pub use frame_output::FrameOutput;
-pub use kernel_block::KernelBlock;
 pub use monitor::{BlockCounters, Monitor, Running};
-pub use packet_input::{PacketInput, PacketPort};
+pub use portable::{
+    FrameOutput, IntoBlock, KernelBlock, PacketInput, PacketPort, SinkBlock, SourceBlock,
+};
+pub(crate) use portable::{buffers, commands, pmt, reporter, tags};
 pub use setup::{flowgraph, ignore_local_config};
-pub use sink_block::SinkBlock;
-pub use source_block::SourceBlock;
-
-use crate::{Kernel, Sink, Source};
-
-/// Makes a FutureSDR block of any [`Kernel`], [`Source`] or [`Sink`].
-///
-/// `Role` only keeps the three implementations apart, and is always inferred.
-pub trait IntoBlock<Role> {
-    /// The block's type.
-    type Block;
-
-    /// The block. Its stream ports are `input` and `output`, its message input is `cmd`, and its
-    /// message outputs are `counters` and `events`.
-    fn into_block(self) -> Self::Block;
-}
-
-impl<K: Kernel> IntoBlock<KernelBlock<K::In, K::Out>> for K {
-    type Block = KernelBlock<K::In, K::Out>;
-
-    fn into_block(self) -> Self::Block {
-        KernelBlock::new(self)
-    }
-}
-
-impl<S: Source> IntoBlock<SourceBlock<S::Item>> for S {
-    type Block = SourceBlock<S::Item>;
-
-    fn into_block(self) -> Self::Block {
-        SourceBlock::new(self)
-    }
-}
-
-impl<S: Sink> IntoBlock<SinkBlock<S::Item>> for S {
-    type Block = SinkBlock<S::Item>;
-
-    fn into_block(self) -> Self::Block {
-        SinkBlock::new(self)
-    }
-}

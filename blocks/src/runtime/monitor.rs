@@ -108,15 +108,20 @@ impl Monitor {
         all
     }
 
-    /// The counters of each of fecflow's blocks that has begun to work, in the order of their ids.
+    /// The counters of each of fecflow's blocks that has started, in the order of their ids. Beside
+    /// its own, every block has `items_in` and `items_out`, each summed over its stream ports.
     pub fn block_counters(&self) -> Vec<BlockCounters> {
         let roster = self.0.roster.lock();
-        let named = |(&block, counters): (&usize, &Counters)| BlockCounters {
+        let (mut blocks, own) = (self.0.traffic.lock().clone(), self.0.counters.lock());
+        for (&block, counters) in own.iter() {
+            blocks.entry(block).or_default().merge(counters);
+        }
+        let named = |(block, counters): (usize, Counters)| BlockCounters {
             id: block.into(),
             name: roster.name(block).to_owned(),
-            counters: counters.clone(),
+            counters,
         };
-        self.0.counters.lock().iter().map(named).collect()
+        blocks.into_iter().map(named).collect()
     }
 }
 

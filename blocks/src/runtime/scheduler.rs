@@ -11,8 +11,8 @@ use futuresdr::runtime::scheduler::{Scheduler, SmolScheduler, Task};
 use futuresdr::runtime::{BlockId, BlockMessage, FlowgraphMessage};
 use futuresdr::tracing::{Dispatch, dispatcher, subscriber};
 
-use super::commands::takes_name;
 use super::failure::{CauseCatcher, from_panic};
+use super::host::takes_name;
 use super::seat::{RunState, SEAT, Seat};
 use super::waking::block_on;
 

@@ -16,6 +16,8 @@ type Listener = Box<dyn FnMut(&Notice) + Send>;
 #[derive(Default)]
 pub(super) struct RunState {
     pub(super) counters: Mutex<BTreeMap<usize, Counters>>,
+    /// The items that each block has moved. Their sum over a graph would mean nothing.
+    pub(super) traffic: Mutex<BTreeMap<usize, Counters>>,
     pub(super) roster: Mutex<Roster>,
     pub(super) listeners: Mutex<Vec<Listener>>,
     failure: Mutex<Option<Error>>,
@@ -102,6 +104,11 @@ impl Seat {
             listener(notice);
         }
         !listeners.is_empty()
+    }
+
+    pub(super) fn count(&self, name: &'static str, items: u64) {
+        let mut traffic = self.state.traffic.lock();
+        traffic.entry(self.block).or_default().add(name, items);
     }
 
     /// Calls `action`, unless this thread belongs to another runtime.

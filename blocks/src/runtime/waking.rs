@@ -51,7 +51,7 @@ pub(super) fn block_on<T>(future: impl Future<Output = T>) -> T {
 }
 
 /// Produces or consumes items, and only then wakes the blocks that this concerns.
-pub(crate) fn then_wake(move_items: impl FnOnce()) {
+pub(super) fn then_wake(move_items: impl FnOnce()) {
     /// Wakes them after a panic too.
     struct Deferral;
 

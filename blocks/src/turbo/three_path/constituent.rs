@@ -6,10 +6,10 @@ use futuresdr::runtime::dev::prelude::{
 };
 
 use super::output_queue::{OutputQueue, buffer_items};
+use crate::runtime::buffers::consume;
 use crate::runtime::commands::{controls, start_and_end};
 use crate::runtime::reporter::Reporter;
 use crate::runtime::tags::TagReader;
-use crate::runtime::waking::then_wake;
 use crate::turbo::Code;
 use crate::turbo::paths::{Path, parity_symbols};
 use crate::{Controlled, Symbol};
@@ -91,8 +91,8 @@ impl<T: Symbol> futuresdr::runtime::dev::Kernel for ConstituentDecoder<T> {
             let decoded = self.path.decode(information, parity);
             self.output_queue.items.extend_from_slice(decoded);
         }
-        then_wake(|| self.information.consume(blocks * bits));
-        then_wake(|| self.parity.consume(blocks * parities));
+        consume(&mut self.information, blocks * bits);
+        consume(&mut self.parity, blocks * parities);
         io.call_again = true;
         Ok(())
     }

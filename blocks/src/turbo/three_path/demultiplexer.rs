@@ -7,10 +7,10 @@ use futuresdr::runtime::dev::prelude::{
 
 use super::output_queue::{OutputQueue, buffer_items};
 use crate::decoding::gather::Gatherer;
+use crate::runtime::buffers::consume;
 use crate::runtime::commands::{controls, start_and_end};
 use crate::runtime::reporter::Reporter;
 use crate::runtime::tags::{Segment, TagReader};
-use crate::runtime::waking::then_wake;
 use crate::turbo::Code;
 use crate::turbo::paths::Streams;
 use crate::{Command, Controlled, Event, Result};
@@ -156,7 +156,7 @@ impl futuresdr::runtime::dev::Kernel for Demultiplexer {
             splitter.take(segment);
             Ok::<_, std::convert::Infallible>(())
         });
-        then_wake(|| self.input.consume(count));
+        consume(&mut self.input, count);
         if count == 0 {
             splitter.flush();
             self.flushed = true;

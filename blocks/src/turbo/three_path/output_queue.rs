@@ -5,8 +5,8 @@ use std::collections::VecDeque;
 use futuresdr::runtime::dev::prelude::{CpuBufferWriter, DefaultCpuWriter, ItemTag, Tag};
 
 use crate::Item;
+use crate::runtime::buffers::produce;
 use crate::runtime::tags::{Segment, TagReader};
-use crate::runtime::waking::then_wake;
 use crate::turbo::Code;
 
 /// Over three blocks of bits, and enough that short ones do not cost a wake-up each.
@@ -56,7 +56,7 @@ impl<T: Item> OutputQueue<T> {
                 tags.add_tag(at, tag);
             }
             self.tags.iter_mut().for_each(|(at, _)| *at -= count);
-            then_wake(|| output.produce(count));
+            produce(output, count);
         }
         self.items.is_empty()
     }

@@ -6,10 +6,10 @@ use futuresdr::runtime::dev::prelude::{
 };
 
 use super::output_queue::OutputQueue;
+use crate::runtime::buffers::consume;
 use crate::runtime::commands::{controls, start_and_end};
 use crate::runtime::reporter::Reporter;
 use crate::runtime::tags::TagReader;
-use crate::runtime::waking::then_wake;
 use crate::turbo::paths::Vote;
 use crate::{Controlled, Counters};
 
@@ -75,7 +75,7 @@ impl MajorityVote {
         self.output_queue.items.resize(count, 0);
         self.vote.take(paths, &mut self.output_queue.items);
         for input in [&mut self.a, &mut self.b, &mut self.c] {
-            then_wake(|| input.consume(count));
+            consume(input, count);
         }
         (count, false)
     }

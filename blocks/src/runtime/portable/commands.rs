@@ -1,40 +1,5 @@
 //! The message input `cmd`, the handle and the name that every block has.
 
-use futuresdr::runtime::Pmt;
-use futuresdr::runtime::dev::BlockMeta;
-
-use crate::Command;
-
-impl From<Command> for Pmt {
-    fn from(command: Command) -> Self {
-        Pmt::Any(Box::new(command))
-    }
-}
-
-/// Puts `name` in place of FutureSDR's default, such as `KernelBlock-3`.
-pub(crate) fn set_name(meta: &mut BlockMeta, name: String) {
-    let parts = meta.instance_name().and_then(|name| name.split_once('-'));
-    if parts.is_some_and(|(kind, id)| takes_name(kind) && id.parse::<usize>().is_ok()) {
-        meta.set_instance_name(name);
-    }
-}
-
-/// Whether this is the type of one of fecflow's blocks, which set their names in `init`.
-pub(super) fn takes_name(type_name: &str) -> bool {
-    let types = [
-        "KernelBlock",
-        "SourceBlock",
-        "SinkBlock",
-        "PacketInput",
-        "PacketPort",
-        "FrameOutput",
-        "Demultiplexer",
-        "ConstituentDecoder",
-        "MajorityVote",
-    ];
-    types.contains(&type_name)
-}
-
 /// The methods and the message handler of a block whose field `$element` is [`Controlled`].
 macro_rules! controls {
     ($element:ident) => {
@@ -43,21 +8,26 @@ macro_rules! controls {
             self.$element.control()
         }
 
-        /// Sets its name in errors, and under a [`Monitor`](crate::runtime::Monitor) in counters and
-        /// FutureSDR's `describe`. By default, that is the type which it wraps.
+        /// Sets its name in errors, and under a `Monitor` in counters and FutureSDR's
+        /// `describe`. By default, that is the type which it wraps.
         pub fn named(self, name: impl Into<String>) -> Self {
             self.$element.rename(name.into());
             self
+        }
+
+        /// That name.
+        pub fn name(&self) -> String {
+            self.$element.name()
         }
 
         async fn cmd(
             &mut self,
             _: &mut WorkIo,
             messages: &mut MessageOutputs,
-            _: &mut BlockMeta,
+            _: crate::runtime::host::Meta<'_>,
             message: futuresdr::runtime::Pmt,
         ) -> futuresdr::runtime::Result<futuresdr::runtime::Pmt> {
-            let commands = crate::runtime::reporter::commands_in(&message);
+            let commands = crate::runtime::pmt::commands_in(&message);
             let outcome = commands.and_then(|commands| self.$element.apply(&commands));
             Ok(self.reporter.answer(outcome, messages).await)
         }
@@ -70,16 +40,16 @@ macro_rules! start_and_end {
         async fn init(
             &mut self,
             _: &mut MessageOutputs,
-            meta: &mut BlockMeta,
+            meta: crate::runtime::host::Meta<'_>,
         ) -> futuresdr::runtime::Result<()> {
-            crate::runtime::commands::set_name(meta, self.$element.name());
+            crate::runtime::host::begin(meta, self.$element.name());
             Ok(())
         }
 
         async fn deinit(
             &mut self,
             _: &mut MessageOutputs,
-            _: &mut BlockMeta,
+            _: crate::runtime::host::Meta<'_>,
         ) -> futuresdr::runtime::Result<()> {
             self.$element.end();
             $($end(self);)?

@@ -1,25 +1,26 @@
-//! The adapter that makes a block of any source.
+//! The block of a source.
 
-use std::sync::atomic::Ordering::Relaxed;
+use futuresdr::runtime::Pmt;
 
-use futuresdr::runtime::dev::prelude::{
-    Block, BlockMeta, BufferWriter, CpuBufferWriter, DefaultCpuWriter, MessageOutputs, WorkIo,
-};
+use futuresdr::runtime::dev::prelude::*;
 
-use super::buffers::{BUFFER_BYTES, items_in};
+use super::buffers::{BUFFER_BYTES, items_in, output_of, produce};
 use super::commands::{controls, start_and_end};
-use super::failure::guard;
+use super::host::{self, Meta, guard};
 use super::reporter::Reporter;
-use super::seat::Seat;
-use super::waking::then_wake;
-use crate::{Controlled, Counters, Error, Event, Item, LastEvents, Notice, Result, Source};
+use super::tags::tag_for;
+use crate::{Controlled, Counters, Event, Item, LastEvents, Notice, Source};
+
+/// Events beyond this many, with no item to travel on, push the oldest out.
+const MOST_WAITING: usize = 1024;
 
 /// A [`Source`] as a FutureSDR block, on a thread of its own; see [`IntoBlock`](super::IntoBlock).
 ///
-/// It ends its stream early on [`Monitor::stop`](super::Monitor::stop).
+/// Any message on its input `stop` ends its stream, as `Monitor::stop` does, and the graph then
+/// drains. Stopping the graph itself would drop what is in flight.
 #[derive(Block)]
 #[blocking]
-#[message_inputs(cmd)]
+#[message_inputs(cmd, stop)]
 #[message_outputs(counters, events)]
 pub struct SourceBlock<T: Item> {
     /// It stands before the output, so that it is dropped first.
@@ -32,6 +33,8 @@ pub struct SourceBlock<T: Item> {
     events: Vec<Event>,
     /// Events that came with no item, and wait for the next one.
     waiting: Vec<Event>,
+    step_items: usize,
+    is_stopped: bool,
 }
 
 impl<T: Item> SourceBlock<T> {
@@ -44,14 +47,18 @@ impl<T: Item> SourceBlock<T> {
             produced: 0,
             events: Vec::new(),
             waiting: Vec::new(),
+            step_items: 0,
+            is_stopped: false,
         };
         block.buffer_bytes(BUFFER_BYTES)
     }
 
     /// Sets the size of the output buffer, 1 MiB by default.
+    #[must_use]
     pub fn buffer_bytes(mut self, bytes: usize) -> Self {
-        self.output
-            .set_min_buffer_size_in_items(items_in::<T>(bytes));
+        self.output = output_of(bytes);
+        // Half a buffer at a time lets the next block work while this one reads.
+        self.step_items = items_in::<T>(bytes / 2);
         self
     }
 
@@ -64,32 +71,34 @@ impl<T: Item> SourceBlock<T> {
         counters
     }
 
+    async fn stop(
+        &mut self,
+        _: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: Meta<'_>,
+        _: Pmt,
+    ) -> futuresdr::runtime::Result<Pmt> {
+        self.is_stopped = true;
+        Ok(Pmt::Ok)
+    }
+
     fn produce(&mut self, count: usize) {
         if count == 0 {
             self.waiting.extend(self.events.iter().cloned());
             self.waiting.dedup();
+            let excess = self.waiting.len().saturating_sub(MOST_WAITING);
+            self.waiting.drain(..excess);
             return;
         }
         let (_, mut tags) = self.output.slice_with_tags();
         for event in self.waiting.drain(..) {
-            tags.add_tag(0, event.into());
+            tags.add_tag(0, tag_for(event));
         }
         for event in &self.events {
-            tags.add_tag(count, event.clone().into());
+            tags.add_tag(count, tag_for(event.clone()));
         }
         self.produced += count as u64;
-        then_wake(|| self.output.produce(count));
-    }
-}
-
-/// Under a monitor, a lost device ends the stream, so that what it gave is still processed.
-fn end_if_lost(read: Result<Option<usize>>) -> Result<Option<usize>> {
-    match (read, Seat::with(|seat| seat.state.clone())) {
-        (Err(cause @ Error::Device(_)), Some(state)) => {
-            state.drain_and_fail(cause);
-            Ok(None)
-        }
-        (read, _) => read,
+        produce(&mut self.output, count);
     }
 }
 
@@ -101,24 +110,20 @@ impl<T: Item> futuresdr::runtime::dev::Kernel for SourceBlock<T> {
         &mut self,
         io: &mut WorkIo,
         messages: &mut MessageOutputs,
-        _meta: &mut BlockMeta,
+        _: Meta<'_>,
     ) -> futuresdr::runtime::Result<()> {
-        // Half a buffer at a time lets the next block work while this one reads.
-        let most = self.output.max_items().div_ceil(2);
         let space = self.output.slice();
-        let room = space.len().min(most);
-        if self.reporter.is_stopped() {
-            Seat::with(|seat| seat.state.has_cut_a_source.store(true, Relaxed));
+        let room = space.len().min(self.step_items);
+        if self.is_stopped || host::is_stopped() {
+            host::note_cut_source();
             io.finished = true;
         } else if room > 0 {
-            let read = || {
-                end_if_lost(
-                    self.source
-                        .lock()
-                        .read(&mut space[..room], &mut self.events),
-                )
+            let mut read = || {
+                self.source
+                    .lock()
+                    .read(&mut space[..room], &mut self.events)
             };
-            match guard(self.reporter.name(), read)? {
+            match guard(self.reporter.name(), || host::end_if_lost(read()))? {
                 Some(count) => self.produce(count),
                 None => io.finished = true,
             }

@@ -1,22 +1,24 @@
 //! How a block tells of its counters and events: to the monitor, and on its message ports.
 
+use std::io::Write;
 use std::time::{Duration, Instant};
 
 use futuresdr::runtime::Pmt;
 use futuresdr::runtime::dev::MessageOutputs;
 
-use super::seat::Seat;
-use super::unheard::UnheardWarnings;
+use super::host;
+use super::pmt::counters_message;
+use crate::io::escape_controls;
 use crate::{Counters, Event, Notice};
 
-crate::pmt_conversions!();
-
 const MESSAGE_INTERVAL: Duration = Duration::from_millis(100);
+const MOST_PRINTED: usize = 16;
 
 pub(crate) struct Reporter {
     name: &'static str,
     posted: Instant,
-    unheard: UnheardWarnings,
+    /// The warnings that nothing listened for.
+    printed: Vec<String>,
 }
 
 impl Reporter {
@@ -25,7 +27,7 @@ impl Reporter {
         Self {
             name: std::any::type_name::<T>(),
             posted: Instant::now(),
-            unheard: UnheardWarnings::default(),
+            printed: Vec::new(),
         }
     }
 
@@ -33,17 +35,15 @@ impl Reporter {
         self.name
     }
 
-    pub(crate) fn is_stopped(&self) -> bool {
-        Seat::with(|seat| seat.state.is_stopped()).unwrap_or(false)
-    }
-
-    pub(crate) fn has_failed(&self) -> bool {
-        Seat::with(|seat| seat.state.has_failed()).unwrap_or(false)
-    }
-
-    pub(crate) async fn notice(&self, mut notice: Notice, messages: &mut MessageOutputs) {
-        if Seat::with(|seat| seat.announce(&mut notice)) != Some(true) {
-            self.unheard.print(&notice.event);
+    pub(crate) async fn notice(&mut self, mut notice: Notice, messages: &mut MessageOutputs) {
+        if !host::announce(&mut notice)
+            && let Event::Warning(text) = &notice.event
+            && self.printed.len() < MOST_PRINTED
+            && !self.printed.contains(text)
+        {
+            self.printed.push(text.clone());
+            // A closed standard error is no reason to stop the stream.
+            let _ = writeln!(std::io::stderr(), "warning: {}", escape_controls(text));
         }
         if !matches!(notice.event, Event::Symbols(_)) {
             post(messages, "events", Pmt::Any(Box::new(notice.event))).await;
@@ -52,7 +52,7 @@ impl Reporter {
 
     /// The answer to a call. A post gets no answer, so a refusal is also a warning.
     pub(crate) async fn answer(
-        &self,
+        &mut self,
         outcome: crate::Result<()>,
         messages: &mut MessageOutputs,
     ) -> Pmt {
@@ -74,11 +74,11 @@ impl Reporter {
             self.posted = Instant::now();
             post(messages, "counters", counters_message(&counters)).await;
         }
-        Seat::with(|seat| seat.state.counters.lock().insert(seat.block, counters));
+        host::publish(counters);
     }
 }
 
-async fn post(messages: &mut MessageOutputs, port: &str, message: Pmt) {
+async fn post(messages: &mut MessageOutputs, port: &'static str, message: Pmt) {
     // A listener that has gone is no reason to stop the stream.
     let _ = messages.post(port, message).await;
 }

@@ -1,15 +1,12 @@
-//! The adapter that makes a block of any sink.
+//! The block of a sink.
 
-use futuresdr::runtime::dev::prelude::{
-    Block, BlockMeta, BufferReader, CpuBufferReader, DefaultCpuReader, MessageOutputs, WorkIo,
-};
+use futuresdr::runtime::dev::prelude::*;
 
+use super::buffers::consume;
 use super::commands::{controls, start_and_end};
-use super::failure::guard;
+use super::host::{self, Meta, guard};
 use super::reporter::Reporter;
-use super::seat::Seat;
-use super::tags::{Segment, TagReader};
-use super::waking::then_wake;
+use super::tags::{Segment, TagReader, event_in};
 use crate::{Controlled, Counters, Error, Event, Item, LastEvents, Notice, Result, Sink};
 
 /// A [`Sink`] as a FutureSDR block, on a thread of its own; see [`IntoBlock`](super::IntoBlock).
@@ -63,7 +60,7 @@ impl<T: Item> SinkBlock<T> {
         }
         if self.is_closed {
             let count = self.input.slice().len();
-            then_wake(|| self.input.consume(count));
+            consume(&mut self.input, count);
         }
         Ok(ended)
     }
@@ -74,16 +71,16 @@ impl<T: Item> SinkBlock<T> {
         if count > 0 {
             self.tag_reader.read(items, tags, |segment| match segment {
                 Segment::Items(items) => self.sink.lock().write(items),
-                Segment::Tag(tag) => match Event::from_tag(tag) {
+                Segment::Tag(tag) => match event_in(tag) {
                     None | Some(Event::Trail(_)) => Ok(()),
                     Some(event) => self.sink.lock().event(event),
                 },
             })?;
             self.taken += count as u64;
-            then_wake(|| self.input.consume(count));
+            consume(&mut self.input, count);
         }
         // A failure elsewhere also ends the input, and that output is not complete.
-        if ended && !self.reporter.has_failed() {
+        if ended && !host::has_failed() {
             for event in LastEvents::following(self.input.slice()) {
                 self.sink.lock().event(&event)?;
             }
@@ -94,12 +91,12 @@ impl<T: Item> SinkBlock<T> {
 
     /// Gives the error of a closed pipe back, unless the monitor allows for it.
     fn close(&mut self, error: Error) -> Result<()> {
-        if Seat::with(|seat| seat.state.outlives_closed_pipe()) != Some(true) {
+        if !host::outlives_closed_pipe() {
             return Err(error);
         }
         self.is_closed = true;
         let warning = Event::Warning(format!("{error}; the other outputs go on"));
-        Seat::with(|seat| seat.announce(&mut Notice::new(warning, self.taken)));
+        host::announce(&mut Notice::new(warning, self.taken));
         Ok(())
     }
 }
@@ -112,7 +109,7 @@ impl<T: Item> futuresdr::runtime::dev::Kernel for SinkBlock<T> {
         &mut self,
         io: &mut WorkIo,
         messages: &mut MessageOutputs,
-        _meta: &mut BlockMeta,
+        _: Meta<'_>,
     ) -> futuresdr::runtime::Result<()> {
         io.finished = guard(self.reporter.name(), || self.drain())?;
         let counters = self.counters();

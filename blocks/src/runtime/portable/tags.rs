@@ -6,19 +6,18 @@ use crate::Event;
 
 const TAG_NAME: &str = "fecflow";
 
-impl From<Event> for Tag {
-    fn from(event: Event) -> Self {
-        Tag::NamedAny(TAG_NAME.to_owned(), Box::new(event))
-    }
+/// The stream tag that carries `event`.
+#[allow(unreachable_pub, reason = "the adapter exports it")]
+pub fn tag_for(event: Event) -> Tag {
+    Tag::NamedAny(TAG_NAME.to_owned(), Box::new(event))
 }
 
-impl Event {
-    /// The event that a stream tag carries, if it is one of fecflow's.
-    pub fn from_tag(tag: &Tag) -> Option<&Self> {
-        match tag {
-            Tag::NamedAny(name, any) if name == TAG_NAME => (**any).downcast_ref(),
-            _ => None,
-        }
+/// The event that a stream tag carries, if it is one of fecflow's.
+#[allow(unreachable_pub, reason = "the adapter exports it")]
+pub fn event_in(tag: &Tag) -> Option<&Event> {
+    match tag {
+        Tag::NamedAny(name, any) if name == TAG_NAME => (**any).downcast_ref(),
+        _ => None,
     }
 }
 

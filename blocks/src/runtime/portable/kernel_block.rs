@@ -1,15 +1,12 @@
-//! The adapter that makes a block of any kernel.
+//! The block of a kernel.
 
-use futuresdr::runtime::dev::prelude::{
-    Block, BlockMeta, BufferReader, BufferWriter, CpuBufferReader, CpuBufferWriter,
-    DefaultCpuReader, DefaultCpuWriter, MessageOutputs, Tag, WorkIo,
-};
+use futuresdr::runtime::dev::prelude::*;
 
-use super::buffers::{BUFFER_BYTES, items_in};
+use super::buffers::{BUFFER_BYTES, consume, items_in, output_of, produce};
 use super::commands::{controls, start_and_end};
+use super::host::{Meta, guard};
 use super::reporter::Reporter;
-use super::tags::{Segment, TagReader};
-use super::waking::then_wake;
+use super::tags::{Segment, TagReader, event_in, tag_for};
 use crate::{Controlled, Counters, Driver, Event, Item, Kernel, LastEvents};
 
 /// A [`Kernel`] as a FutureSDR block; see [`IntoBlock`](super::IntoBlock).
@@ -40,7 +37,7 @@ impl<I: Item, O: Item> KernelBlock<I, O> {
             last_events: None,
             input: DefaultCpuReader::default(),
             output: DefaultCpuWriter::default(),
-            driver: Controlled::new(name, Driver::new(kernel, Tag::from), Driver::control),
+            driver: Controlled::new(name, Driver::new(kernel, tag_for), Driver::control),
             reporter: Reporter::new::<K>(),
             tag_reader: TagReader::default(),
             step_items: 0,
@@ -52,9 +49,10 @@ impl<I: Item, O: Item> KernelBlock<I, O> {
     /// Sets the size of the output buffer, 1 MiB by default. A small one shortens the queue before
     /// a slow sink. Where a stream forks and joins again, the buffers on each arm must hold the
     /// delay of the slowest arm.
+    #[must_use]
     pub fn buffer_bytes(mut self, bytes: usize) -> Self {
-        self.output
-            .set_min_buffer_size_in_items(items_in::<O>(bytes));
+        self.output = output_of(bytes);
+        // Half a buffer at a time lets the next block work alongside this one.
         let fitting = self.driver.lock().input_for(items_in::<O>(bytes / 2));
         self.step_items = fitting.min(items_in::<I>(BUFFER_BYTES / 2));
         self
@@ -72,9 +70,7 @@ impl<I: Item, O: Item> KernelBlock<I, O> {
         let mut driver = self.driver.lock();
         let (space, mut tags) = self.output.slice_with_tags();
         let count = driver.send(space, |index, tag| tags.add_tag(index, tag));
-        if count > 0 {
-            then_wake(|| self.output.produce(count));
-        }
+        produce(&mut self.output, count);
         driver.is_drained()
     }
 
@@ -90,11 +86,11 @@ impl<I: Item, O: Item> KernelBlock<I, O> {
         let Ok(()) = self.tag_reader.read(&items[..count], tags, |segment| {
             match segment {
                 Segment::Items(items) => driver.process(items),
-                Segment::Tag(tag) => driver.take_tag(tag, Event::from_tag(tag)),
+                Segment::Tag(tag) => driver.take_tag(tag, event_in(tag)),
             }
             Ok::<_, std::convert::Infallible>(())
         });
-        then_wake(|| self.input.consume(count));
+        consume(&mut self.input, count);
         if count == 0 {
             driver.mark_last(LastEvents::following(self.input.slice()));
             driver.flush();
@@ -112,20 +108,20 @@ impl<I: Item, O: Item> futuresdr::runtime::dev::Kernel for KernelBlock<I, O> {
         &mut self,
         io: &mut WorkIo,
         messages: &mut MessageOutputs,
-        _meta: &mut BlockMeta,
+        _: Meta<'_>,
     ) -> futuresdr::runtime::Result<()> {
         if !self.send() {
             return Ok(());
         }
         if self.flushed {
             let driver = self.driver.lock();
-            let events = (driver.unsent_tags().filter_map(Event::from_tag)).cloned();
+            let events = (driver.unsent_tags().filter_map(event_in)).cloned();
             self.last_events = Some(LastEvents::leave(self.output.slice(), events.collect()));
             io.finished = true;
             return Ok(());
         }
         let name = self.reporter.name();
-        io.call_again = super::failure::guard(name, || Ok(self.step()))?;
+        io.call_again = guard(name, || Ok(self.step()))?;
 
         // A listener may send this block a command, so the driver is not locked meanwhile.
         let notices: Vec<_> = self.driver.lock().notices().collect();
