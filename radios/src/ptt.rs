@@ -5,13 +5,15 @@
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpStream};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::Arc;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use fecflow_blocks::{Complex32, Error, Event, Result, Sink};
+use parking_lot::Mutex;
 
 use crate::net::host::{host_and_port, look_up};
+use crate::worker::Worker;
 
 const DEFAULT_PORT: u16 = 4532;
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(2);
@@ -43,6 +45,8 @@ pub struct Ptt<S> {
     sink: S,
     rate: f64,
     rig: Arc<Mutex<Rig>>,
+    /// A thread of its own unkeys, so that a sink which blocks cannot keep the transmitter keyed.
+    _watch: Worker,
 }
 
 struct Rig {
@@ -136,17 +140,6 @@ impl Rig {
     }
 }
 
-fn lock(rig: &Mutex<Rig>) -> MutexGuard<'_, Rig> {
-    rig.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// It has a thread of its own, so that a sink which blocks cannot keep the transmitter keyed.
-fn watch(rig: &Weak<Mutex<Rig>>) {
-    while rig.upgrade().map(|rig| lock(&rig).unkey_if_due()).is_some() {
-        sleep(TICK);
-    }
-}
-
 impl<S> Ptt<S> {
     /// Connects to `rigctld://HOST:PORT`, by default port 4532 of loopback, and unkeys. `sink`
     /// plays `rate` samples per second.
@@ -169,17 +162,21 @@ impl<S> Ptt<S> {
         };
         rig.set_keyed(false)?;
         let rig = Arc::new(Mutex::new(rig));
-        let (watched, thread) = (Arc::downgrade(&rig), std::thread::Builder::new());
-        (thread.name("ptt".into()).spawn(move || watch(&watched)))
-            .map_err(|cause| Error::io("cannot watch the transmitter", cause))?;
-        Ok(Self { sink, rate, rig })
+        let watched = rig.clone();
+        let _watch = Worker::every(TICK, move || watched.lock().unkey_if_due())?;
+        Ok(Self {
+            sink,
+            rate,
+            rig,
+            _watch,
+        })
     }
 
     /// Unkeys at once. Further samples key it again.
     pub fn unkey(&mut self) -> Result<()> {
         let deadline = Instant::now() + UNKEY_PATIENCE;
         loop {
-            let result = lock(&self.rig).unkey();
+            let result = self.rig.lock().unkey();
             if result.is_ok() || Instant::now() > deadline {
                 return result;
             }
@@ -200,7 +197,7 @@ impl<S: Sink<Item = Complex32>> Sink for Ptt<S> {
     type Item = Complex32;
 
     fn write(&mut self, items: &[Complex32]) -> Result<()> {
-        let mut rig = lock(&self.rig);
+        let mut rig = self.rig.lock();
         rig.fault.take().map_or(Ok(()), Err)?;
         if items.iter().any(|sample| *sample != Complex32::ZERO) {
             if rig.keyed_since.is_none() {
@@ -215,16 +212,16 @@ impl<S: Sink<Item = Complex32>> Sink for Ptt<S> {
     }
 
     fn event(&mut self, event: &Event) -> Result<()> {
-        lock(&self.rig).is_in_burst &= *event != Event::Break;
+        self.rig.lock().is_in_burst &= *event != Event::Break;
         self.sink.event(event)
     }
 
     fn finish(&mut self) -> Result<()> {
         let finished = self.sink.finish();
-        let plays_until = lock(&self.rig).plays_until;
+        let plays_until = self.rig.lock().plays_until;
         sleep(plays_until.saturating_duration_since(Instant::now()));
         self.unkey()?;
-        lock(&self.rig).fault.take().map_or(finished, Err)
+        self.rig.lock().fault.take().map_or(finished, Err)
     }
 
     fecflow_blocks::forward!(self.sink: count);
@@ -271,7 +268,7 @@ mod tests {
     fn it_unkeys_after_a_burst_has_played_after_a_stall_and_when_dropped() {
         let (mut ptt, commands) = connect();
         ptt.write(&[Complex32::ZERO; 100]).unwrap();
-        assert!(lock(&ptt.rig).keyed_since.is_none());
+        assert!(ptt.rig.lock().keyed_since.is_none());
         let start = Instant::now();
         ptt.write(&[Complex32::ONE; 200]).unwrap();
         ptt.event(&Event::Break).unwrap();
@@ -287,7 +284,7 @@ mod tests {
     #[test]
     fn a_burst_that_is_too_long_is_cut_off_with_an_error() {
         let (mut ptt, commands) = connect();
-        lock(&ptt.rig).longest = Duration::from_millis(20);
+        ptt.rig.lock().longest = Duration::from_millis(20);
         ptt.write(&vec![Complex32::ONE; 50_000]).unwrap();
         keys_and_unkeys(&commands);
         let fault = ptt.write(&[Complex32::ONE]).unwrap_err();

@@ -3,14 +3,16 @@
 use std::io::ErrorKind;
 use std::net::IpAddr;
 use std::str::FromStr;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use fecflow_blocks::mac::{PacketSink, TransmitQueue};
-use fecflow_blocks::{Count, Counters, Error, Event, Result, Sink};
+use fecflow_blocks::{Count, Counters, Error, Result, Sink};
 use parking_lot::Mutex;
 use tun_rs::{DeviceBuilder, InterruptEvent, SyncDevice};
+
+use crate::worker::{Stop, Worker};
 
 /// How long the reading thread waits before it looks whether the interface is still wanted.
 const PATIENCE: Duration = Duration::from_millis(100);
@@ -70,6 +72,7 @@ pub struct Tun {
     name: String,
     mtu: u16,
     packets: PacketSink,
+    _reader: Worker,
 }
 
 struct Shared {
@@ -99,10 +102,9 @@ impl Tun {
             refused: AtomicU64::new(0),
             fault: Mutex::new(None),
         });
-        let (read, written) = (Arc::downgrade(&shared), shared.clone());
+        let (read, written) = (shared.clone(), shared.clone());
         let never = InterruptEvent::new().map_err(explain)?;
-        let thread = std::thread::Builder::new().name("tun".into());
-        (thread.spawn(move || read_packets(&read, target, &never))).map_err(explain)?;
+        let _reader = Worker::spawn(move |stop| read_packets(&read, target, &never, stop))?;
         let write = move |packet: &[u8]| {
             if flow_key(packet).is_none() || written.device.send(packet).is_err() {
                 written.refused.fetch_add(1, Relaxed);
@@ -113,6 +115,7 @@ impl Tun {
             name,
             mtu,
             packets: PacketSink::new(write),
+            _reader,
         })
     }
 
@@ -162,10 +165,10 @@ fn flow_key(packet: &[u8]) -> Option<Vec<u8>> {
     Some([&[protocol], addresses, ports.unwrap_or_default()].concat())
 }
 
-fn read_packets(shared: &Weak<Shared>, target: Duration, never: &InterruptEvent) {
+fn read_packets(shared: &Shared, target: Duration, never: &InterruptEvent, stop: &Stop) {
     // A packet over the limit, after the MTU has been raised by hand, is refused and counted.
     let mut packet = [0; TransmitQueue::MAX_PACKET_BYTES + 1];
-    while let Some(shared) = shared.upgrade() {
+    while !stop.is_set() {
         match shared
             .device
             .recv_intr_timeout(&mut packet, never, Some(PATIENCE))
@@ -198,9 +201,7 @@ impl Sink for Tun {
         self.packets.write(items)
     }
 
-    fn event(&mut self, event: &Event) -> Result<()> {
-        self.packets.event(event)
-    }
+    fecflow_blocks::forward!(self.packets: event);
 
     fn count(&self, counters: &mut Counters) {
         let dropped = self.shared.queue.dropped() + self.shared.refused.load(Relaxed);

@@ -42,6 +42,16 @@ impl Worker {
         })
     }
 
+    /// Does `work` again after each `pause`.
+    pub(crate) fn every(pause: Duration, work: impl Fn() + Send + 'static) -> Result<Self> {
+        Self::spawn(move |stop| {
+            while !stop.is_set() {
+                work();
+                thread::sleep(pause);
+            }
+        })
+    }
+
     pub(crate) fn is_finished(&self) -> bool {
         self.thread.as_ref().is_none_or(JoinHandle::is_finished)
     }

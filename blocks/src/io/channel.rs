@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use num_complex::Complex32;
 
-use crate::{Command, Counters, Error, Event, Result, Source};
+use crate::{Error, Event, Result, Source};
 
 /// What to take from two channels, which are read as the real and the imaginary part of a sample.
 ///
@@ -85,11 +85,5 @@ impl<S: Source<Item = Complex32>> Source for Picked<S> {
         Ok(count)
     }
 
-    fn count(&self, counters: &mut Counters) {
-        self.source.count(counters);
-    }
-
-    fn control(&mut self, command: &Command) -> Result<bool> {
-        self.source.control(command)
-    }
+    crate::forward!(self.source: control, count);
 }

@@ -43,7 +43,7 @@ impl SignalInfo {
     }
 
     /// States the time of the first sample, unless some time is stated already.
-    pub fn or_start_time(&mut self, time: Option<SystemTime>) {
+    pub(super) fn or_start_time(&mut self, time: Option<SystemTime>) {
         if self.times.is_empty() {
             self.times.extend(time.map(|time| (0, time)));
         }

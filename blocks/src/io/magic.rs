@@ -37,12 +37,12 @@ pub(super) struct Foreign {
     marks: &'static [(usize, &'static [u8])],
 }
 
-const fn audio(
+const fn foreign(
     what: &'static str,
     extensions: &'static [&'static str],
     marks: &'static [(usize, &'static [u8])],
+    remedy: &'static str,
 ) -> Foreign {
-    let remedy = "convert it to WAV first, with sox or ffmpeg";
     Foreign {
         what,
         remedy,
@@ -51,49 +51,30 @@ const fn audio(
     }
 }
 
-const fn packed(
-    what: &'static str,
-    extensions: &'static [&'static str],
-    marks: &'static [(usize, &'static [u8])],
-) -> Foreign {
-    let remedy = "unpack it first, or pipe it in unpacked";
-    Foreign {
-        what,
-        remedy,
-        extensions,
-        marks,
-    }
-}
+const CONVERT: &str = "convert it to WAV first, with sox or ffmpeg";
+const UNPACK: &str = "unpack it first, or pipe it in unpacked";
+const FROM_ZIQ2: &str = "convert it to ZIQ or raw samples with SatDump";
+const FROM_NUMPY: &str = "save it with tofile() instead";
+const MP4_MARKS: &[(usize, &[u8])] = &[(4, b"ftypM4A"), (4, b"ftypiso"), (4, b"ftypmp4")];
+const AIFF_MARKS: &[(usize, &[u8])] = &[(8, b"AIFF"), (8, b"AIFC")];
+const SEVEN_ZIP_MARK: &[u8] = b"7z\xbc\xaf\x27\x1c";
 
 const FOREIGN: &[Foreign] = &[
-    audio("Opus audio", &["opus"], &[(28, b"OpusHead")]),
-    audio(
-        "MP4 audio",
-        &["m4a", "mp4", "aac"],
-        &[(4, b"ftypM4A"), (4, b"ftypiso"), (4, b"ftypmp4")],
+    foreign("Opus audio", &["opus"], &[(28, b"OpusHead")], CONVERT),
+    foreign("MP4 audio", &["m4a", "mp4", "aac"], MP4_MARKS, CONVERT),
+    foreign("AIFF audio", &["aif", "aiff"], AIFF_MARKS, CONVERT),
+    foreign("Sun audio", &["au"], &[(0, b".snd\0")], CONVERT),
+    foreign("Core Audio", &["caf"], &[(0, b"caff\0")], CONVERT),
+    foreign("Wave64 audio", &["w64"], &[(0, b"riff\x2e\x91")], CONVERT),
+    foreign("bzip2 data", &["bz2"], &[(4, b"1AY&SY")], UNPACK),
+    foreign("a 7-Zip archive", &["7z"], &[(0, SEVEN_ZIP_MARK)], UNPACK),
+    foreign(
+        "SatDump's experimental ZIQ2",
+        &[],
+        &[(0, b"ZIQ2")],
+        FROM_ZIQ2,
     ),
-    audio(
-        "AIFF audio",
-        &["aif", "aiff"],
-        &[(8, b"AIFF"), (8, b"AIFC")],
-    ),
-    audio("Sun audio", &["au"], &[(0, b".snd\0")]),
-    audio("Core Audio", &["caf"], &[(0, b"caff\0")]),
-    audio("Wave64 audio", &["w64"], &[(0, b"riff\x2e\x91")]),
-    packed("bzip2 data", &["bz2"], &[(4, b"1AY&SY")]),
-    packed("a 7-Zip archive", &["7z"], &[(0, b"7z\xbc\xaf\x27\x1c")]),
-    Foreign {
-        what: "SatDump's experimental ZIQ2",
-        remedy: "convert it to ZIQ or raw samples with SatDump",
-        extensions: &[],
-        marks: &[(0, b"ZIQ2")],
-    },
-    Foreign {
-        what: "a NumPy array",
-        remedy: "save it with tofile() instead",
-        extensions: &["npy"],
-        marks: &[(0, b"\x93NUMPY")],
-    },
+    foreign("a NumPy array", &["npy"], &[(0, b"\x93NUMPY")], FROM_NUMPY),
 ];
 
 impl Foreign {

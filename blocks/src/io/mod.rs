@@ -59,7 +59,10 @@ pub use memory::MemorySource;
 pub use open::{is_named_as_recording, main_file};
 pub use output::untouched_outputs;
 pub use payload::{HexSink, PayloadSink, ends_within_line};
-pub use raw::{RawItem, RawSink, RawSource};
+pub use raw::{RawItem, RawSink, RawSource, fault_in_bits};
+// For the radios crate.
+#[doc(hidden)]
+pub use recorders::pmt::skip_pmts;
 pub use signal_sink::SignalSink;
 pub use signal_source::SignalSource;
 pub use soft::SoftBytes;

@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind, IsTerminal, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
+
+use parking_lot::Mutex;
 
 use super::distinct::destination;
 use super::pipe;
@@ -14,14 +15,10 @@ use crate::{Error, Result};
 
 static UNTOUCHED: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
 
-fn untouched() -> MutexGuard<'static, BTreeSet<PathBuf>> {
-    UNTOUCHED.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 /// The existing files for which this process has made a sink that has written nothing. They still
 /// hold what they held before, which a program should tell its user as it ends.
 pub fn untouched_outputs() -> Vec<PathBuf> {
-    untouched().iter().cloned().collect()
+    UNTOUCHED.lock().iter().cloned().collect()
 }
 
 /// What the first write does to a file that exists.
@@ -83,7 +80,7 @@ impl OutputFile {
         let (file, is_file) = checked.map_err(|e| Error::io(format!("cannot write {name}"), e))?;
         let holds_old_content = file.is_some() && is_file && !is_stdout && !is_new;
         if holds_old_content {
-            untouched().insert(path.into());
+            UNTOUCHED.lock().insert(path.into());
         }
         Ok(Self {
             path: path.into(),
@@ -182,7 +179,7 @@ impl OutputFile {
                 Mode::Append => file.seek(SeekFrom::End(0)).map(drop)?,
             }
             self.holds_old_content = false;
-            untouched().remove(&self.path);
+            UNTOUCHED.lock().remove(&self.path);
         }
         Ok(file)
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::RawSink;
 use super::output::{Mode, OutputFile};
-use crate::{Counters, Error, Event, Result, Sink};
+use crate::{Error, Event, Result, Sink};
 
 /// Writes payload, keeping every byte at its place in a file.
 ///
@@ -89,9 +89,7 @@ impl Sink for PayloadSink {
         self.sink.finish()
     }
 
-    fn count(&self, counters: &mut Counters) {
-        self.sink.count(counters);
-    }
+    crate::forward!(self.sink: count);
 }
 
 /// Writes each frame as one line of lower-case hex.

@@ -1,8 +1,10 @@
 //! The queue between a thread that reads a file, a socket or a radio, and its source.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex, MutexGuard};
 
 /// What a [`Queue`] carries.
 pub trait Message {
@@ -41,25 +43,22 @@ impl<M> Queue<M> {
         (Self(shared.clone()), Self(shared))
     }
 
-    fn lock(&self) -> MutexGuard<'_, State<M>> {
-        self.0.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Waits up to `time` for `is_met`.
     fn wait(&self, time: Duration, is_met: impl Fn(&State<M>) -> bool) -> MutexGuard<'_, State<M>> {
         let must_wait = |state: &mut State<M>| !state.is_closed && !is_met(state);
-        let waited = self.0.1.wait_timeout_while(self.lock(), time, must_wait);
-        waited.unwrap_or_else(PoisonError::into_inner).0
+        let mut state = self.0.0.lock();
+        self.0.1.wait_while_for(&mut state, must_wait, time);
+        state
     }
 
     /// The weight of all queued messages.
     pub fn backlog(&self) -> usize {
-        self.lock().backlog
+        self.0.0.lock().backlog
     }
 
     /// Whether the other end has gone, and left no message.
     pub fn is_over(&self) -> bool {
-        let state = self.lock();
+        let state = self.0.0.lock();
         state.is_closed && state.messages.is_empty()
     }
 
@@ -89,7 +88,7 @@ impl<M: Message> Queue<M> {
 
     /// Queues `message` at once, whatever the backlog.
     pub fn push(&self, message: M) {
-        let mut state = self.lock();
+        let mut state = self.0.0.lock();
         let growth = state.messages.back_mut().and_then(|last| {
             let before = last.weight();
             last.absorb(&message).then(|| last.weight() - before)
@@ -103,7 +102,7 @@ impl<M: Message> Queue<M> {
 
 impl<M> Drop for Queue<M> {
     fn drop(&mut self) {
-        self.lock().is_closed = true;
+        self.0.0.lock().is_closed = true;
         self.0.1.notify_all();
     }
 }

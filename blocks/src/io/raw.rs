@@ -1,5 +1,6 @@
 //! Files and pipes of plain items: bytes, bits and soft symbols.
 
+use std::borrow::Cow;
 use std::marker::PhantomData;
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -17,7 +18,30 @@ const TRICKLE_BYTES_PER_SECOND: f64 = 32_768.0;
 const CLOSING_TIME: Duration = Duration::from_millis(10);
 
 /// What a raw file can hold: `u8`, `i8` or little-endian `f32`.
-pub trait RawItem: Item + sealed::Sealed {}
+pub trait RawItem: Item + sealed::Sealed {
+    /// Turns the bytes of items from this machine's order to little-endian, or back.
+    fn reorder(bytes: &mut [u8]) {
+        if cfg!(target_endian = "big") {
+            bytes
+                .chunks_mut(size_of::<Self>())
+                .for_each(<[u8]>::reverse);
+        }
+    }
+}
+
+/// What is wrong with `bytes`, which start at `position` in their stream, unless all are bits.
+#[doc(hidden)]
+pub fn fault_in_bits(bytes: &[u8], position: u64) -> Option<String> {
+    // The fold vectorizes, which a search does not.
+    if bytes.iter().fold(0, |all, byte| all | byte) <= 1 {
+        return None;
+    }
+    let (at, value) = (position..).zip(bytes).find(|(_, byte)| **byte > 1)?;
+    Some(format!(
+        "has the value {value} at byte {at}, where a bit (0 or 1) should be: give --packed if each \
+         byte holds eight bits"
+    ))
+}
 
 impl RawItem for u8 {}
 impl RawItem for i8 {}
@@ -102,20 +126,6 @@ impl<T: RawItem> RawSource<T> {
         }
         Ok(is_due && !input.has_ended())
     }
-
-    fn check_bits(&self, bytes: &[u8]) -> Result<()> {
-        // The fold vectorizes, which a search does not.
-        if bytes.iter().fold(0, |all, byte| all | byte) <= 1 {
-            return Ok(());
-        }
-        let index = bytes.iter().take_while(|byte| **byte <= 1).count();
-        Err(self.span.input.malformed(format!(
-            "has the value {} at byte {}, where a bit (0 or 1) should be: give --packed if each \
-             byte holds eight bits",
-            bytes[index],
-            self.items_read + index as u64
-        )))
-    }
 }
 
 impl RawSource<u8> {
@@ -136,11 +146,11 @@ impl<T: RawItem> Source for RawSource<T> {
             return Ok(None);
         };
         let bytes = &mut bytes[..count * size_of::<T>()];
-        if cfg!(target_endian = "big") {
-            bytes.chunks_mut(size_of::<T>()).for_each(<[u8]>::reverse);
-        }
-        if self.only_bits {
-            self.check_bits(bytes)?;
+        T::reorder(bytes);
+        if self.only_bits
+            && let Some(fault) = fault_in_bits(bytes, self.items_read)
+        {
+            return Err(self.span.input.malformed(fault));
         }
         self.items_read += count as u64;
         if self.breaks && count > 0 && self.is_break_due(bytes.len())? {
@@ -207,15 +217,11 @@ impl<T: RawItem> Sink for RawSink<T> {
     type Item = T;
 
     fn write(&mut self, items: &[T]) -> Result<()> {
-        let bytes: &[u8] = bytemuck::cast_slice(items);
+        let mut bytes = Cow::<[u8]>::Borrowed(bytemuck::cast_slice(items));
         if cfg!(target_endian = "big") {
-            let swapped = bytes
-                .chunks(size_of::<T>())
-                .flat_map(|item| item.iter().rev());
-            self.output.write(&swapped.copied().collect::<Vec<_>>())?;
-        } else {
-            self.output.write(bytes)?;
+            T::reorder(bytes.to_mut());
         }
+        self.output.write(&bytes)?;
         self.items_written += items.len() as u64;
         Ok(())
     }

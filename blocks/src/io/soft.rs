@@ -164,7 +164,5 @@ impl<S: Source<Item = i8>> Source for Floats<S> {
         Ok(count)
     }
 
-    fn count(&self, counters: &mut Counters) {
-        self.source.count(counters);
-    }
+    crate::forward!(self.source: count);
 }

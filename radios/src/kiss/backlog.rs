@@ -3,9 +3,9 @@
 //! They wait here, and not in a client's thread, so that a client can leave without them.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use fecflow_blocks::mac::{Refusal, TransmitQueue};
+use parking_lot::{Condvar, Mutex};
 
 /// Beyond this, a client is not read, which holds it back through TCP.
 const CLIENT_BYTES: usize = 64 << 10;
@@ -69,17 +69,13 @@ impl State {
 }
 
 impl Backlog {
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     pub(super) fn join(&self, client: u64) {
-        self.state().lanes.insert(client, Lane::default());
+        self.state.lock().lanes.insert(client, Lane::default());
     }
 
     /// Keeps the client's packets, and takes any more of them without waiting.
     pub(super) fn leave(&self, client: u64) {
-        let mut state = self.state();
+        let mut state = self.state.lock();
         for packet in state.lanes.remove(&client).unwrap_or_default().packets {
             state.push(client, packet);
         }
@@ -87,44 +83,44 @@ impl Backlog {
     }
 
     pub(super) fn is_holding_back(&self, client: u64) -> bool {
-        self.state().is_full(client)
+        self.state.lock().is_full(client)
     }
 
     /// Waits until the client has room, or has left.
     pub(super) fn push(&self, client: u64, packet: &[u8]) {
-        let state = self.changed.wait_while(self.state(), |s| s.is_full(client));
-        let mut state = state.unwrap_or_else(PoisonError::into_inner);
+        let mut state = self.state.lock();
+        self.changed.wait_while(&mut state, |it| it.is_full(client));
         state.push(client, packet.to_vec());
         self.changed.notify_all();
     }
 
     /// Passes the packets on, a client at a time, until it is ended and empty.
     pub(super) fn feed(&self, queue: &TransmitQueue) {
-        let (mut state, mut last) = (self.state(), LEFT);
+        let (mut state, mut last) = (self.state.lock(), LEFT);
         loop {
             if let Some((lane, packet)) = state.pop_after(last) {
                 drop(state);
                 self.changed.notify_all();
                 // The queue counts the packets that it refuses as oversized.
                 let is_lost = queue.send(&packet) == Err(Refusal::Closed);
-                (state, last) = (self.state(), lane);
+                (state, last) = (self.state.lock(), lane);
                 state.lost += u64::from(is_lost);
             } else if state.is_ended {
                 return;
             } else {
-                state = (self.changed.wait(state)).unwrap_or_else(PoisonError::into_inner);
+                self.changed.wait(&mut state);
             }
         }
     }
 
     pub(super) fn end(&self) {
-        self.state().is_ended = true;
+        self.state.lock().is_ended = true;
         self.changed.notify_all();
     }
 
     /// The packets that are lost, or still here.
     pub(super) fn unsent(&self) -> u64 {
-        let state = self.state();
+        let state = self.state.lock();
         let waiting: usize = state.lanes.values().map(|lane| lane.packets.len()).sum();
         state.lost + waiting as u64
     }

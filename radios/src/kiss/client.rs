@@ -3,9 +3,10 @@
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpStream};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use socket2::SockRef;
 
 use super::opening::Opening;
@@ -82,20 +83,15 @@ impl Client {
         }
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Waits until at most `bytes` are queued, unless the client has gone, or has taken nothing
     /// for `timeout`.
     fn wait_for_backlog(&self, bytes: usize, timeout: Duration) -> MutexGuard<'_, State> {
-        let mut state = self.state();
+        let mut state = self.state.lock();
         while state.waiting.len() > bytes
             && !state.is_gone
             && let Some(left) = timeout.checked_sub(state.progressed.elapsed())
         {
-            let waited = self.changed.wait_timeout(state, left);
-            state = waited.unwrap_or_else(PoisonError::into_inner).0;
+            self.changed.wait_for(&mut state, left);
         }
         state
     }
@@ -122,17 +118,17 @@ impl Client {
 
     /// The frames that were queued for it and have not reached it.
     pub(super) fn undelivered(&self) -> u64 {
-        let state = self.state();
+        let state = self.state.lock();
         let unconfirmed = if state.is_gone { state.unconfirmed } else { 0 };
         (frames_in(&state.waiting) + unconfirmed) as u64
     }
 
     pub(super) fn is_silent(&self) -> bool {
-        self.state().is_silent
+        self.state.lock().is_silent
     }
 
     pub(super) fn is_gone(&self) -> bool {
-        self.state().is_gone
+        self.state.lock().is_gone
     }
 
     /// Notices a reset or a failed keepalive, which a thread that is not reading would miss.
@@ -140,7 +136,7 @@ impl Client {
         if !matches!(self.stream.take_error(), Ok(None)) {
             return self.disconnect();
         }
-        let mut state = self.state();
+        let mut state = self.state.lock();
         if !state.is_gone && state.progressed.elapsed() >= RESET_TIME {
             state.unconfirmed = 0;
         }
@@ -149,14 +145,14 @@ impl Client {
     /// Sends an empty frame. KISS ignores it, and an end that has been closed answers with a reset.
     pub(super) fn probe(&self) {
         // Any frame that is already on its way does as well.
-        if self.state().waiting.is_empty() {
+        if self.state.lock().waiting.is_empty() {
             self.offer(&[FEND, FEND], Duration::ZERO);
         }
     }
 
     /// Ends both threads.
     pub(super) fn disconnect(&self) {
-        self.state().is_gone = true;
+        self.state.lock().is_gone = true;
         self.changed.notify_all();
         // It fails only if the peer has already gone.
         let _ = self.stream.shutdown(Shutdown::Both);
@@ -167,7 +163,7 @@ impl Client {
         let mut buffer = [0; 4096];
         loop {
             match (&self.stream).read(&mut buffer) {
-                Ok(0) => break self.state().is_silent = true,
+                Ok(0) => break self.state.lock().is_silent = true,
                 Ok(count) => {
                     let Ok(bytes) = opening.screen(&buffer[..count]) else {
                         handle(Request::Unusable);
@@ -186,7 +182,7 @@ impl Client {
             if (&self.stream).write_all(&bytes).is_err() {
                 return self.disconnect();
             }
-            let mut state = self.state();
+            let mut state = self.state.lock();
             state.waiting.drain(..bytes.len());
             state.progressed = Instant::now();
             state.unconfirmed = if was_silent { frames_in(&bytes) } else { 0 };
@@ -197,8 +193,8 @@ impl Client {
     /// What to write next, and whether the client is silent; `None` once it has gone.
     fn next_bytes(&self) -> Option<(Vec<u8>, bool)> {
         let is_idle = |state: &mut State| !state.is_gone && state.waiting.is_empty();
-        let state = self.changed.wait_while(self.state(), is_idle);
-        let state = state.unwrap_or_else(PoisonError::into_inner);
+        let mut state = self.state.lock();
+        self.changed.wait_while(&mut state, is_idle);
         let bytes = state.waiting.iter().take(WRITE_BYTES).copied().collect();
         (!state.is_gone).then_some((bytes, state.is_silent))
     }

@@ -1,16 +1,17 @@
 //! The places for clients, and what passes between them and the modem.
 
 use std::net::{TcpListener, TcpStream};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use fecflow_blocks::mac::TransmitQueue;
 use fecflow_blocks::{Count, Counters};
+use parking_lot::Mutex;
 
 use super::backlog::Backlog;
 use super::client::Client;
-use super::protocol::{Request, data_frame};
+use super::protocol::{Request, data_frame, set};
 
 /// Each client costs two threads and up to two megabytes.
 const MOST_CLIENTS: usize = 32;
@@ -23,7 +24,7 @@ pub(super) struct Hub {
     listener: TcpListener,
     queue: Option<TransmitQueue>,
     backlog: Arc<Backlog>,
-    state: Mutex<State>,
+    pub(super) state: Mutex<State>,
     ignored: Arc<AtomicU64>,
 }
 
@@ -60,13 +61,9 @@ impl Hub {
         })
     }
 
-    pub(super) fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// The present clients, with any that have only just connected.
     pub(super) fn clients(&self) -> Vec<Arc<Client>> {
-        let state = &mut *self.state();
+        let state = &mut *self.state.lock();
         while let Some(index) = state.clients.iter().position(|client| client.is_gone()) {
             self.remove(index, state);
         }
@@ -125,7 +122,7 @@ impl Hub {
         backlog.join(number);
         client.start(move |request| match (request, &queue) {
             (Request::Send(packet @ [_, ..]), Some(_)) => backlog.push(number, packet),
-            (Request::Set(setting), Some(queue)) => queue.change_access(|a| setting.apply(a)),
+            (Request::Set(kind, to), Some(queue)) => queue.change_access(|it| set(it, kind, to)),
             _ => drop(ignored.fetch_add(1, Relaxed)),
         });
         state.accepted = number;
@@ -134,17 +131,17 @@ impl Hub {
 
     pub(super) fn broadcast(&self, packet: &[u8]) {
         let (frame, clients) = (data_frame(packet), self.clients());
-        let timeout = self.state().stall_timeout;
+        let timeout = self.state.lock().stall_timeout;
         let misses = |client: &&Arc<Client>| !client.offer(&frame, timeout) && !client.is_gone();
         let missed = clients.iter().filter(misses).count() as u64;
-        let mut state = self.state();
+        let mut state = self.state.lock();
         let is_unheard = !state.has_other_outputs && clients.iter().all(|client| client.is_gone());
         state.dropped += missed + u64::from(is_unheard);
     }
 
     /// Waits for the clients to take their frames, and counts those that they do not.
     pub(super) fn drain(&self) {
-        let timeout = self.state().stall_timeout.max(DRAIN_TIMEOUT);
+        let timeout = self.state.lock().stall_timeout.max(DRAIN_TIMEOUT);
         for client in self.clients() {
             client.drain(timeout);
             client.check_connection();
@@ -154,11 +151,11 @@ impl Hub {
             .iter()
             .map(|client| client.undelivered())
             .sum();
-        self.state().dropped += undelivered;
+        self.state.lock().dropped += undelivered;
     }
 
     pub(super) fn count(&self, counters: &mut Counters) {
-        let state = self.state();
+        let state = self.state.lock();
         counters.tally(Count::KissClients, state.accepted);
         counters.tally(Count::KissFramesDropped, state.dropped);
         counters.tally(Count::KissFramesIgnored, self.ignored.load(Relaxed));
@@ -170,7 +167,7 @@ impl Hub {
 
 impl Drop for Hub {
     fn drop(&mut self) {
-        for client in &self.state().clients {
+        for client in &self.state.lock().clients {
             client.disconnect();
             self.backlog.leave(client.number);
         }

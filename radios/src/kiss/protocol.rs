@@ -62,29 +62,21 @@ fn frame(kind: u8, data: &[u8]) -> Vec<u8> {
 pub(super) enum Request<'a> {
     /// An oversized packet is cut to one byte over the limit.
     Send(&'a [u8]),
-    Set(Setting),
+    /// The type byte of a setting, and its value.
+    Set(u8, u8),
     /// A frame for another port, an unknown command, or a frame with a bad escape.
     Unusable,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Setting {
-    KeyUpDelay(Duration),
-    Persistence(u8),
-    SlotTime(Duration),
-    Tail(Duration),
-    FullDuplex(bool),
-}
-
-impl Setting {
-    pub(super) fn apply(self, access: &mut ChannelAccess) {
-        match self {
-            Self::KeyUpDelay(time) => access.key_up_delay = time,
-            Self::Persistence(persistence) => access.persistence = persistence,
-            Self::SlotTime(time) => access.slot_time = time,
-            Self::Tail(time) => access.tail = time,
-            Self::FullDuplex(is_on) => access.full_duplex = is_on,
-        }
+/// Carries out a [`Request::Set`].
+pub(super) fn set(access: &mut ChannelAccess, kind: u8, value: u8) {
+    let time = TIME_UNIT * value.into();
+    match kind {
+        TX_DELAY => access.key_up_delay = time,
+        PERSISTENCE => access.persistence = value,
+        SLOT_TIME => access.slot_time = time,
+        TX_TAIL => access.tail = time,
+        _ => access.full_duplex = value != 0,
     }
 }
 
@@ -140,15 +132,11 @@ impl Parser {
 }
 
 fn request(frame: &[u8]) -> Request<'_> {
-    Request::Set(match *frame {
-        [DATA, ref packet @ ..] => return Request::Send(packet),
-        [TX_DELAY, units, ..] => Setting::KeyUpDelay(TIME_UNIT * units.into()),
-        [PERSISTENCE, persistence, ..] => Setting::Persistence(persistence),
-        [SLOT_TIME, units, ..] => Setting::SlotTime(TIME_UNIT * units.into()),
-        [TX_TAIL, units, ..] => Setting::Tail(TIME_UNIT * units.into()),
-        [FULL_DUPLEX, flag, ..] => Setting::FullDuplex(flag != 0),
-        _ => return Request::Unusable,
-    })
+    match *frame {
+        [DATA, ref packet @ ..] => Request::Send(packet),
+        [kind @ TX_DELAY..=FULL_DUPLEX, value, ..] => Request::Set(kind, value),
+        _ => Request::Unusable,
+    }
 }
 
 #[cfg(test)]
@@ -193,15 +181,20 @@ mod tests {
 
     #[test]
     fn settings_count_in_hundredths_of_a_second() {
-        let settings = [
-            Setting::KeyUpDelay(Duration::from_millis(1920)),
-            Setting::Persistence(63),
-            Setting::SlotTime(Duration::from_millis(100)),
-            Setting::Tail(Duration::from_millis(30)),
-            Setting::FullDuplex(true),
-        ];
         let bytes = b"\xC0\x01\xDB\xDC\xC0\x02\x3F\xC0\x03\x0A\xC0\x04\x03\xC0\x05\x07\xC0";
-        gives(bytes, &settings.map(Request::Set));
+        let settings = [(1, 0xC0), (2, 63), (3, 10), (4, 3), (5, 7)];
+        gives(
+            bytes,
+            &settings.map(|(kind, value)| Request::Set(kind, value)),
+        );
+        let mut access = ChannelAccess::default();
+        access.slot_time = Duration::ZERO;
+        for (kind, value) in settings {
+            set(&mut access, kind, value);
+        }
+        let times = [access.key_up_delay, access.slot_time, access.tail];
+        assert_eq!(times, [1920, 100, 30].map(Duration::from_millis));
+        assert_eq!((access.persistence, access.full_duplex), (63, true));
     }
 
     #[test]

@@ -1,13 +1,14 @@
 //! Accepts clients, and joins them to a receiver and a transmitter.
 
 use std::net::{SocketAddr, TcpListener};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use fecflow_blocks::mac::{PacketSink, TransmitQueue};
-use fecflow_blocks::{Counters, Error, Event, Result, Sink};
+use fecflow_blocks::{Counters, Error, Result, Sink};
 
 use super::hub::Hub;
+use crate::worker::Worker;
 
 /// How often new connections are looked for. A thread that waited for one could not be ended.
 const ACCEPT_INTERVAL: Duration = Duration::from_millis(20);
@@ -38,7 +39,9 @@ const ACCEPT_INTERVAL: Duration = Duration::from_millis(20);
 pub struct KissServer {
     hub: Arc<Hub>,
     address: SocketAddr,
-    frames: Box<dyn Sink<Item = u8>>,
+    frames: PacketSink,
+    /// Admits new clients, and finds those that have vanished.
+    _watch: Worker,
 }
 
 impl KissServer {
@@ -48,13 +51,18 @@ impl KissServer {
         listener.set_nonblocking(true).map_err(failed)?;
         let address = listener.local_addr().map_err(failed)?;
         let hub = Arc::new(Hub::new(listener, queue).map_err(failed)?);
-        let (watched, fed) = (Arc::downgrade(&hub), hub.clone());
-        let thread = std::thread::Builder::new().name("kiss".into());
-        thread.spawn(move || watch(&watched)).map_err(failed)?;
+        let (watched, fed) = (hub.clone(), hub.clone());
+        let watch = move || {
+            watched
+                .clients()
+                .iter()
+                .for_each(|it| it.check_connection())
+        };
         Ok(Self {
+            _watch: Worker::every(ACCEPT_INTERVAL, watch)?,
             hub,
             address,
-            frames: Box::new(PacketSink::new(move |packet: &[u8]| fed.broadcast(packet))),
+            frames: PacketSink::new(move |packet: &[u8]| fed.broadcast(packet)),
         })
     }
 
@@ -62,7 +70,7 @@ impl KissServer {
     /// for `timeout` misses frames until it reads again.
     #[must_use]
     pub fn waits_for_clients(self, timeout: Duration) -> Self {
-        self.hub.state().stall_timeout = timeout;
+        self.hub.state.lock().stall_timeout = timeout;
         self
     }
 
@@ -70,7 +78,7 @@ impl KissServer {
     /// no client is connected counts as dropped.
     #[must_use]
     pub fn beside_other_outputs(self, has_other_outputs: bool) -> Self {
-        self.hub.state().has_other_outputs = has_other_outputs;
+        self.hub.state.lock().has_other_outputs = has_other_outputs;
         self
     }
 
@@ -92,24 +100,10 @@ impl KissServer {
     }
 }
 
-/// Admits new clients and finds those that have vanished, for as long as the server lives.
-fn watch(hub: &Weak<Hub>) {
-    while let Some(clients) = hub.upgrade().map(|hub| hub.clients()) {
-        (clients.into_iter()).for_each(|client| client.check_connection());
-        std::thread::sleep(ACCEPT_INTERVAL);
-    }
-}
-
 impl Sink for KissServer {
     type Item = u8;
 
-    fn write(&mut self, items: &[u8]) -> Result<()> {
-        self.frames.write(items)
-    }
-
-    fn event(&mut self, event: &Event) -> Result<()> {
-        self.frames.event(event)
-    }
+    fecflow_blocks::forward!(self.frames: write, event);
 
     fn finish(&mut self) -> Result<()> {
         self.hub.drain();

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use fecflow_blocks::io::{RawItem, SampleFormat};
-use fecflow_blocks::{Complex32, Count, Counters, Event, Item, Result, Sink};
+use fecflow_blocks::{Complex32, Count, Counters, Item, Result, Sink};
 
 use super::address::Address;
 use super::scheme::{Role, Scheme};
@@ -57,9 +57,7 @@ impl<T: RawItem> NetSink<T> {
     pub fn open(address: &Address) -> Result<Self> {
         Self::start(address, None, |_, items, bytes| {
             bytes.extend_from_slice(bytemuck::cast_slice(items));
-            if cfg!(target_endian = "big") {
-                bytes.chunks_mut(size_of::<T>()).for_each(<[u8]>::reverse);
-            }
+            T::reorder(bytes);
             0
         })
     }
@@ -139,13 +137,7 @@ impl<T: Item> Sink for NetSink<T> {
         Ok(())
     }
 
-    fn event(&mut self, event: &Event) -> Result<()> {
-        self.transport.event(event)
-    }
-
-    fn finish(&mut self) -> Result<()> {
-        self.transport.finish()
-    }
+    fecflow_blocks::forward!(self.transport: event, finish);
 
     fn count(&self, counters: &mut Counters) {
         if self.format.is_some() {

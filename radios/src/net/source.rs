@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use fecflow_blocks::io::queue::Queue;
-use fecflow_blocks::io::{RawItem, SampleFormat};
+use fecflow_blocks::io::{RawItem, SampleFormat, fault_in_bits};
 use fecflow_blocks::{Complex32, Count, Counters, Error, Event, Item, Result, Source};
 
 use super::address::Address;
@@ -44,8 +44,7 @@ pub struct NetSource<T> {
     local_port: Option<u16>,
     format: SampleFormat,
     decode: fn(SampleFormat, &[u8], &mut Vec<T>),
-    /// Finds an item that cannot be right.
-    find_fault: fn(&[T]) -> Option<usize>,
+    only_bits: bool,
     items: Vec<T>,
     taken: usize,
     breaks: bool,
@@ -60,19 +59,13 @@ pub struct NetSource<T> {
 impl<T: RawItem> NetSource<T> {
     /// Receives bytes, bits or soft symbols; an `f32` is little-endian.
     pub fn open(address: &Address) -> Result<Self> {
-        Self::start(
-            address,
-            size_of::<T>(),
-            Count::ItemsRead,
-            |_, bytes, items| {
-                items.resize(bytes.len() / size_of::<T>(), T::default());
-                let stored: &mut [u8] = bytemuck::cast_slice_mut(items);
-                stored.copy_from_slice(bytes);
-                if cfg!(target_endian = "big") {
-                    stored.chunks_mut(size_of::<T>()).for_each(<[u8]>::reverse);
-                }
-            },
-        )
+        let decode = |_, bytes: &[u8], items: &mut Vec<T>| {
+            items.resize(bytes.len() / size_of::<T>(), T::default());
+            let stored: &mut [u8] = bytemuck::cast_slice_mut(items);
+            stored.copy_from_slice(bytes);
+            T::reorder(stored);
+        };
+        Self::start(address, size_of::<T>(), Count::ItemsRead, decode)
     }
 }
 
@@ -80,7 +73,7 @@ impl NetSource<u8> {
     /// Makes it an error for a byte to be anything but 0 or 1.
     #[must_use]
     pub fn bits(mut self) -> Self {
-        self.find_fault = |bytes| bytes.iter().position(|byte| *byte > 1);
+        self.only_bits = true;
         self
     }
 }
@@ -121,7 +114,7 @@ impl<T: Item> NetSource<T> {
             local_port,
             format: SampleFormat::CF32,
             decode,
-            find_fault: |_| None,
+            only_bits: false,
             items: Vec::new(),
             taken: 0,
             breaks: false,
@@ -148,18 +141,13 @@ impl<T: Item> NetSource<T> {
     fn load(&mut self, bytes: &[u8]) -> Result<()> {
         self.items.clear();
         (self.taken, self.heard) = (0, Instant::now());
+        if self.only_bits
+            && let Some(fault) = fault_in_bits(bytes, self.items_read)
+        {
+            return Err(Error::format(format!("{} {fault}", self.address)));
+        }
         (self.decode)(self.format, bytes, &mut self.items);
-        let Some(index) = (self.find_fault)(&self.items) else {
-            return Ok(());
-        };
-        let value = self.items[index];
-        self.items.clear();
-        Err(Error::format(format!(
-            "{} has the value {value:?} at byte {}, where a bit (0 or 1) should be: give --packed \
-             if each byte holds eight bits",
-            self.address,
-            self.items_read + index as u64
-        )))
+        Ok(())
     }
 
     fn judge_silence(&mut self) -> Result<()> {

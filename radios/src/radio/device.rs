@@ -1,9 +1,10 @@
 //! Opening a radio, and setting it up for one direction or for both.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use fecflow_blocks::io::SampleFormat;
 use fecflow_blocks::{Command, Error, Result};
+use parking_lot::Mutex;
 
 use super::dial::{Dial, Hardware};
 use super::driver::Driver;
@@ -31,10 +32,6 @@ pub(super) struct Channel {
     pub(super) format: SampleFormat,
     direction: Direction,
     dial: Mutex<Dial>,
-}
-
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Radio {
@@ -87,7 +84,7 @@ impl Radio {
         if let Some(caution) = settings.caution(&limits) {
             log::warn!("{caution}");
         }
-        *lock(&self.tuned_for) = Some(direction);
+        *self.tuned_for.lock() = Some(direction);
         let (format, granted) = (limits.format, driver.tune(direction, &settings)?);
         let dial = Dial::new(tuning, limits, settings, granted)?;
         driver.set_levels(direction, &dial.settings)?;
@@ -109,7 +106,7 @@ impl Channel {
     /// Starts a stream by calling `start`, with this channel's settings in force.
     pub(super) fn start(&self, start: impl FnOnce() -> Result<(), Fault>) -> Result<()> {
         let (driver, direction) = (&self.radio.driver, self.direction);
-        let (mut tuned_for, dial) = (lock(&self.radio.tuned_for), lock(&self.dial));
+        let (mut tuned_for, dial) = (self.radio.tuned_for.lock(), self.dial.lock());
         if tuned_for.replace(direction) != Some(direction) && !driver.is_full_duplex() {
             driver.tune(direction, &dial.settings)?;
         }
@@ -119,16 +116,18 @@ impl Channel {
     }
 
     pub(super) fn tuned(&self) -> Tuned {
-        lock(&self.dial).tuned.clone()
+        self.dial.lock().tuned.clone()
     }
 
     /// As [`Dial::control`].
     pub(super) fn control(&self, command: &Command) -> Result<Option<Tuned>> {
         let (driver, direction) = (&*self.radio.driver, self.direction);
-        let tuned_for = lock(&self.radio.tuned_for);
+        let tuned_for = self.radio.tuned_for.lock();
         let has_tuner = *tuned_for == Some(direction) || driver.is_full_duplex();
         let driver = has_tuner.then_some(driver);
-        lock(&self.dial).control(command, &mut Side { driver, direction })
+        self.dial
+            .lock()
+            .control(command, &mut Side { driver, direction })
     }
 }
 

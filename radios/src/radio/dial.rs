@@ -23,12 +23,6 @@ pub(super) trait Hardware {
     fn set_levels(&mut self, settings: &Settings) -> Result<()>;
 }
 
-/// A radio, as its source commands it.
-pub(super) trait Tunable: Send {
-    /// As [`Dial::control`].
-    fn control(&self, command: &Command) -> Result<Option<Tuned>>;
-}
-
 /// What a radio is set to in one direction.
 pub(super) struct Dial {
     /// Its frequency is the one for which the hardware was last tuned.

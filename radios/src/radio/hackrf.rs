@@ -1,11 +1,11 @@
 //! The HackRF, through `hackrf-nusb`.
 
 use std::fmt::Display;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use fecflow_blocks::io::SampleFormat;
 use fecflow_blocks::{Complex32, Result};
 use hackrf_nusb::{Device, DeviceDescriptor, MaybeFuture};
+use parking_lot::Mutex;
 
 use super::driver::{Driver, RxStream, TIMEOUT, TRANSFER, TxQueue, TxStream};
 use super::fault::{Fault, cannot};
@@ -107,10 +107,6 @@ impl HackRf {
         let device = device.map_err(|cause| cannot("open", NAME, cause))?;
         Ok(Self(Mutex::new(device)))
     }
-
-    fn device(&self) -> MutexGuard<'_, Device> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 fn set(what: &str, request: impl MaybeFuture<Output = hackrf_nusb::Result<()>>) -> Result<()> {
@@ -142,18 +138,18 @@ impl Driver for HackRf {
 
     fn tune(&self, direction: Direction, settings: &Settings) -> Result<Granted> {
         let &Settings { centre, rate, .. } = settings;
-        set("sample rate", self.device().set_sample_rate_hz(rate as u32))?;
+        set("sample rate", self.0.lock().set_sample_rate_hz(rate as u32))?;
         let centre = self.set_centre(direction, centre)?;
         Ok(Granted { centre, rate })
     }
 
     fn set_centre(&self, _: Direction, centre: f64) -> Result<f64> {
-        set("frequency", self.device().set_frequency_hz(centre as u64))?;
+        set("frequency", self.0.lock().set_frequency_hz(centre as u64))?;
         Ok(centre)
     }
 
     fn set_levels(&self, direction: Direction, settings: &Settings) -> Result<()> {
-        let (mut device, gains) = (self.device(), Gains::new(direction, settings));
+        let (mut device, gains) = (self.0.lock(), Gains::new(direction, settings));
         if direction == Direction::Receive {
             set("gain", device.set_lna_gain_db(gains.lna))?;
             set("gain", device.set_vga_gain_db(gains.vga))?;
@@ -165,11 +161,11 @@ impl Driver for HackRf {
     }
 
     fn rx_stream(&self) -> Result<Box<dyn RxStream>, Fault> {
-        Ok(Box::new(self.device().rx_stream().map_err(Fault::failed)?))
+        Ok(Box::new(self.0.lock().rx_stream().map_err(Fault::failed)?))
     }
 
     fn tx_stream(&self) -> Result<Box<dyn TxStream>, Fault> {
-        Ok(Box::new(self.device().tx_stream().map_err(Fault::failed)?))
+        Ok(Box::new(self.0.lock().tx_stream().map_err(Fault::failed)?))
     }
 }
 

@@ -1,19 +1,18 @@
 //! A driver's receive stream, which the transmitter of a half-duplex radio can pause.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use fecflow_blocks::{Command, Complex32, Result};
+use fecflow_blocks::{Complex32, Result};
+use parking_lot::Mutex;
 
 use super::device::Channel;
-use super::dial::Tunable;
 use super::driver::RxStream;
 use super::fault::{Fault, cannot, lost};
 use super::patience::{LOST_AFTER, Patience, timed_out};
 use super::pump::{Reading, SampleStream};
-use super::settings::Tuned;
 
 pub(super) struct PausableStream {
     // Before the channel, so that it is dropped first.
@@ -52,21 +51,17 @@ impl PausableStream {
     /// Stops the stream, once the read that is under way has ended.
     pub(super) fn pause(&self) -> Result<()> {
         self.is_paused.store(true, SeqCst);
-        let stopped = self.state().stream.stop();
+        let stopped = self.state.lock().stream.stop();
         stopped.map_err(|cause| cannot("stop receiving with", self.channel.name(), cause))
     }
 
     pub(super) fn resume(&self) -> Result<()> {
-        let mut state = self.state();
+        let mut state = self.state.lock();
         state.last_samples = None;
         let started = self.channel.start(|| state.stream.start());
         // After a failure too: the next read then fails, and reports the radio as lost.
         self.is_paused.store(false, SeqCst);
         started
-    }
-
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Whether a driver that reports no overflows was left unread for longer than its buffers last.
@@ -78,16 +73,10 @@ impl PausableStream {
     }
 }
 
-impl Tunable for Arc<PausableStream> {
-    fn control(&self, command: &Command) -> Result<Option<Tuned>> {
-        self.channel.control(command)
-    }
-}
-
 impl SampleStream for Arc<PausableStream> {
     fn read(&mut self, buffer: &mut [Complex32]) -> Result<Reading> {
         let is_running = || !self.is_paused.load(SeqCst);
-        let state = is_running().then(|| self.state());
+        let state = is_running().then(|| self.state.lock());
         let Some(mut state) = state.filter(|_| is_running()) else {
             return Ok(Reading::Muted);
         };
@@ -118,7 +107,7 @@ impl Drop for PausableStream {
     fn drop(&mut self) {
         if !self.is_paused.load(SeqCst) {
             // A radio that is gone cannot be stopped, and need not be.
-            let _ = self.state().stream.stop();
+            let _ = self.state.lock().stream.stop();
         }
     }
 }

@@ -1,9 +1,8 @@
 //! The RTL-SDR, through `rtlsdr-nusb`.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 use fecflow_blocks::io::SampleFormat;
 use fecflow_blocks::{Complex32, Result};
+use parking_lot::Mutex;
 use rtlsdr_nusb::{Device, GainConfig, MaybeFuture, TunerKind};
 
 use super::driver::{Driver, RxStream, TIMEOUT, TRANSFER, TxStream};
@@ -63,10 +62,6 @@ impl RtlSdr {
         }
         Ok(Self(Mutex::new(device)))
     }
-
-    fn device(&self) -> MutexGuard<'_, Device> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 fn set(what: &str, request: impl MaybeFuture<Output = rtlsdr_nusb::Result<()>>) -> Result<()> {
@@ -80,7 +75,7 @@ impl Driver for RtlSdr {
 
     fn limits(&self, direction: Direction) -> Option<Limits> {
         let mut limits = limits();
-        if !self.device().info().rtl_sdr_blog_v4 {
+        if !self.0.lock().info().rtl_sdr_blog_v4 {
             limits.frequencies = Range::new(LOWEST_TUNER_HZ, HIGHEST_HZ, 1.0);
         }
         (direction == Direction::Receive).then_some(limits)
@@ -92,21 +87,21 @@ impl Driver for RtlSdr {
 
     fn tune(&self, direction: Direction, settings: &Settings) -> Result<Granted> {
         let &Settings { centre, rate, .. } = settings;
-        set("sample rate", self.device().set_sample_rate_hz(rate as u32))?;
+        set("sample rate", self.0.lock().set_sample_rate_hz(rate as u32))?;
         let centre = self.set_centre(direction, centre)?;
-        let rate = self.device().actual_sample_rate_hz().into();
+        let rate = self.0.lock().actual_sample_rate_hz().into();
         Ok(Granted { centre, rate })
     }
 
     fn set_centre(&self, _: Direction, centre: f64) -> Result<f64> {
-        let mut device = self.device();
+        let mut device = self.0.lock();
         set("frequency", device.set_frequency_hz(centre as u64))?;
         Ok(device.actual_frequency_hz() as f64)
     }
 
     /// Each change makes the driver set the whole dongle up again, so it is told only of changes.
     fn set_levels(&self, _: Direction, settings: &Settings) -> Result<()> {
-        let mut device = self.device();
+        let mut device = self.0.lock();
         let gain =
             tuner_gain(settings).map_or(GainConfig::Auto, |db| GainConfig::Manual(db as f32));
         if device.config().gain() != gain {
@@ -119,7 +114,7 @@ impl Driver for RtlSdr {
     }
 
     fn rx_stream(&self) -> Result<Box<dyn RxStream>, Fault> {
-        Ok(Box::new(self.device().rx_stream().map_err(Fault::failed)?))
+        Ok(Box::new(self.0.lock().rx_stream().map_err(Fault::failed)?))
     }
 
     fn tx_stream(&self) -> Result<Box<dyn TxStream>, Fault> {

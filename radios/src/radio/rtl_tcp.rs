@@ -2,14 +2,14 @@
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use fecflow_blocks::io::SampleFormat;
 use fecflow_blocks::{Command, Complex32, Error, Result};
+use parking_lot::Mutex;
 
-use super::device::lock;
-use super::dial::{Dial, Hardware, Tunable};
+use super::dial::{Dial, Hardware};
 use super::limits::Limits;
 use super::patience::LOST_AFTER;
 use super::pump::{Reading, SampleStream};
@@ -167,7 +167,7 @@ impl SampleStream for RtlTcp {
 impl Drop for RtlTcp {
     /// The server leaves the power on when its client goes.
     fn drop(&mut self) {
-        let (dial, remote) = &*lock(&self.server.setup);
+        let (dial, remote) = &*self.server.setup.lock();
         if dial.settings.bias_tee {
             let _ = remote.send(&[(SET_BIAS_TEE, 0)]);
         }
@@ -196,7 +196,7 @@ impl Server {
         let tuner_number = read_greeting(&mut stream, name, wait)?;
         stream.set_read_timeout(Some(READ_WAIT)).map_err(lost)?;
         let stream = Arc::new(stream);
-        let (Dial { settings, .. }, remote) = &mut *lock(&self.setup);
+        let (Dial { settings, .. }, remote) = &mut *self.setup.lock();
         (remote.tuner_number, remote.stream) = (tuner_number, Arc::downgrade(&stream));
         remote.check_reach(settings.centre)?;
         remote.send(&all_commands(settings))?;
@@ -208,11 +208,10 @@ impl Server {
             silence: Duration::ZERO,
         })
     }
-}
 
-impl Tunable for Arc<Server> {
-    fn control(&self, command: &Command) -> Result<Option<Tuned>> {
-        let (dial, remote) = &mut *lock(&self.setup);
+    /// As [`Dial::control`].
+    pub(super) fn control(&self, command: &Command) -> Result<Option<Tuned>> {
+        let (dial, remote) = &mut *self.setup.lock();
         dial.control(command, remote)
     }
 }

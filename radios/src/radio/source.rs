@@ -9,7 +9,7 @@ use fecflow_blocks::{Command, Complex32, Count, Counters, Event, Result, Source}
 
 use super::dc_remover::DcRemover;
 use super::device::Radio;
-use super::dial::{Dial, Tunable};
+use super::dial::Dial;
 use super::limits::Direction::Receive;
 use super::pump::{Capture, Pump};
 use super::receiver::PausableStream;
@@ -22,6 +22,9 @@ use super::tuning::Tuning;
 const FULL_SCALE: f32 = 0.99;
 /// Once this many samples have been at the limit, the user is told. A click of static has fewer.
 const OVERLOAD_WARNING_SAMPLES: u64 = 10_000;
+
+/// As [`Dial::control`].
+type RadioControl = Box<dyn Fn(&Command) -> Result<Option<Tuned>> + Send>;
 
 /// The samples of a radio, with the wanted frequency at 0 Hz and no DC spike.
 ///
@@ -44,7 +47,7 @@ const OVERLOAD_WARNING_SAMPLES: u64 = 10_000;
 /// ```
 pub struct RadioSource {
     pump: Pump,
-    radio: Box<dyn Tunable>,
+    control: RadioControl,
     /// The frequency at 0 Hz in the next sample. `info` is ahead of it by the queue.
     frequency: f64,
     info: SignalInfo,
@@ -75,7 +78,8 @@ impl RadioSource {
     pub(super) fn from_receiver(receiver: Arc<PausableStream>) -> Result<Self> {
         let (tuned, format) = (receiver.channel.tuned(), receiver.channel.format);
         let pump = Pump::start(receiver.clone(), receiver.channel.name(), tuned.rate)?;
-        Ok(Self::new(pump, receiver, tuned, format))
+        let control = move |command: &Command| receiver.channel.control(command);
+        Ok(Self::new(pump, Box::new(control), tuned, format))
     }
 
     fn rtl_tcp(address: &str, tuning: &Tuning) -> Result<Self> {
@@ -90,13 +94,14 @@ impl RadioSource {
         let client = RtlTcp::connect(address, dial, tuning.reconnect)?;
         let (server, name) = (client.server.clone(), client.name().to_owned());
         let pump = Pump::start(client, &name, tuned.rate)?;
-        Ok(Self::new(pump, server, tuned, format))
+        let control = move |command: &Command| server.control(command);
+        Ok(Self::new(pump, Box::new(control), tuned, format))
     }
 
-    fn new(pump: Pump, radio: impl Tunable + 'static, tuned: Tuned, format: SampleFormat) -> Self {
+    fn new(pump: Pump, control: RadioControl, tuned: Tuned, format: SampleFormat) -> Self {
         Self {
             pump,
-            radio: Box::new(radio),
+            control,
             frequency: tuned.frequency,
             info: tuned.info,
             format,
@@ -172,7 +177,7 @@ impl Source for RadioSource {
     }
 
     fn control(&mut self, command: &Command) -> Result<bool> {
-        let Some(tuned) = self.radio.control(command)? else {
+        let Some(tuned) = (self.control)(command)? else {
             return Ok(false);
         };
         if tuned.info.frequency != self.info.frequency {

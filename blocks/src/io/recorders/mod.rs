@@ -1,7 +1,7 @@
 //! The formats of particular recording programs.
 
 pub(super) mod gnuradio;
-mod pmt;
+pub(super) mod pmt;
 pub(super) mod portapack;
 pub(super) mod sdriq;
 pub(super) mod ziq;

@@ -4,6 +4,8 @@
 //!
 //! Source: `gnuradio-runtime/lib/pmt/pmt_serialize.cc` in <https://github.com/gnuradio/gnuradio>.
 
+use std::io::{self, ErrorKind, Read};
+
 use crate::io::byte_order::ByteOrder::Big;
 
 const TRUE: u8 = 0;
@@ -35,10 +37,10 @@ impl<'a> Dictionary<'a> {
         // Older versions write a dictionary as a list of pairs.
         while let [DICT | PAIR, PAIR, SYMBOL, rest @ ..] = *bytes {
             *bytes = rest;
-            let length = number(bytes, 2)?;
+            let length = number(bytes, 2).ok()?;
             let key = bytes.split_off(..length as usize)?;
             entries.extend(as_number(bytes).map(|value| (key, value)));
-            skip_value(bytes)?;
+            skip_pmts(bytes, 1).ok()?;
         }
         (bytes.split_off_first() == Some(&NULL)).then_some(Self(entries))
     }
@@ -49,8 +51,10 @@ impl<'a> Dictionary<'a> {
     }
 }
 
-fn number(bytes: &mut &[u8], size: usize) -> Option<u64> {
-    Big.number(bytes.split_off(..size)?, 0, size)
+fn number(reader: &mut impl Read, size: usize) -> io::Result<u64> {
+    let mut bytes = [0; 8];
+    reader.read_exact(&mut bytes[8 - size..])?;
+    Ok(u64::from_be_bytes(bytes))
 }
 
 fn as_number(value: &[u8]) -> Option<f64> {
@@ -72,26 +76,29 @@ fn as_number(value: &[u8]) -> Option<f64> {
     }
 }
 
-/// Counts the values still to come in place of recursion, which allows any depth.
-fn skip_value(bytes: &mut &[u8]) -> Option<()> {
-    let mut awaited: u64 = 1;
+/// Reads past so many serialized values of GNU Radio (PMTs). An unknown type is `InvalidData`.
+pub fn skip_pmts(reader: &mut impl Read, mut awaited: u64) -> io::Result<()> {
+    // Counting the values still to come, in place of recursion, allows any depth.
     while awaited > 0 {
-        let (own_bytes, contained) = match *bytes.split_off_first()? {
+        let (own_bytes, contained) = match number(reader, 1)? as u8 {
             TRUE | FALSE | NULL => (0, 0),
-            SYMBOL => (number(bytes, 2)?, 0),
+            SYMBOL => (number(reader, 2)?, 0),
             INT32 => (4, 0),
             DOUBLE | UINT64 | INT64 => (8, 0),
             COMPLEX => (16, 0),
             PAIR | DICT => (0, 2),
-            VECTOR | TUPLE => (0, number(bytes, 4)?),
+            VECTOR | TUPLE => (0, number(reader, 4)?),
             UNIFORM_VECTOR => {
-                let element = ELEMENT_BYTES.get(number(bytes, 1)? as usize)?;
-                (element * number(bytes, 4)? + number(bytes, 1)?, 0)
+                let element = ELEMENT_BYTES.get(number(reader, 1)? as usize);
+                let element = element.ok_or(ErrorKind::InvalidData)?;
+                (element * number(reader, 4)? + number(reader, 1)?, 0)
             }
-            _ => return None,
+            _ => return Err(ErrorKind::InvalidData.into()),
         };
-        bytes.split_off(..usize::try_from(own_bytes).ok()?)?;
-        awaited = awaited - 1 + contained;
+        if io::copy(&mut reader.by_ref().take(own_bytes), &mut io::sink())? < own_bytes {
+            return Err(ErrorKind::UnexpectedEof.into());
+        }
+        awaited = (awaited - 1).saturating_add(contained);
     }
-    Some(())
+    Ok(())
 }

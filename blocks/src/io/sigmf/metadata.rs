@@ -1,10 +1,9 @@
 //! Reading SigMF metadata.
 
-use std::fmt;
 use std::time::SystemTime;
 
 use serde::Deserialize;
-use serde::de::{self, Deserializer, Unexpected, Visitor};
+use serde_json::Value;
 
 use super::json::json_text;
 use crate::io::checksum::Checksum;
@@ -65,50 +64,25 @@ struct Capture {
     #[serde(rename = "core:frequency")]
     frequency: Option<Number>,
     #[serde(rename = "core:datetime")]
-    datetime: Option<serde_json::Value>,
+    datetime: Option<Value>,
     /// The specification has it in `global` alone, but some writers put it here.
     #[serde(rename = "core:sample_rate")]
     rate: Option<Number>,
 }
 
 /// A finite number, which some writers put in quotes.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(try_from = "Value")]
 struct Number(f64);
 
-impl<'de> Deserialize<'de> for Number {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct NumberVisitor;
+impl TryFrom<Value> for Number {
+    type Error = String;
 
-        impl Visitor<'_> for NumberVisitor {
-            type Value = f64;
-
-            fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-                formatter.write_str("a number")
-            }
-
-            fn visit_u64<E>(self, value: u64) -> Result<f64, E> {
-                Ok(value as f64)
-            }
-
-            fn visit_i64<E>(self, value: i64) -> Result<f64, E> {
-                Ok(value as f64)
-            }
-
-            fn visit_f64<E>(self, value: f64) -> Result<f64, E> {
-                Ok(value)
-            }
-
-            fn visit_str<E: de::Error>(self, text: &str) -> Result<f64, E> {
-                let value = text
-                    .trim()
-                    .parse()
-                    .ok()
-                    .filter(|value: &f64| value.is_finite());
-                value.ok_or_else(|| E::invalid_value(Unexpected::Str(text), &self))
-            }
-        }
-
-        deserializer.deserialize_any(NumberVisitor).map(Self)
+    fn try_from(value: Value) -> Result<Self, String> {
+        let quoted = value.as_str().and_then(|text| text.trim().parse().ok());
+        let number = value.as_f64().or(quoted).filter(|it| it.is_finite());
+        (number.map(Self))
+            .ok_or_else(|| format!("found {:.40}, expected a number", value.to_string()))
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::io::ErrorKind;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use fecflow_blocks::{Error, Result};
+use parking_lot::Mutex;
 
 use super::listener::{Arrival, Listener};
 use crate::net::address::Address;
@@ -59,7 +60,7 @@ fn drain(mut listener: Listener, sequencer: &Mutex<Sequencer>, stop: &Stop) {
     let (mut local_sender, mut held) = (None, Instant::now());
     while !stop.is_set() {
         let arrival = listener.next(&mut buffer);
-        let mut sequencer = sequencer.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut sequencer = sequencer.lock();
         if sequencer.is_over {
             break;
         }

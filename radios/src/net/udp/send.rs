@@ -2,12 +2,13 @@
 
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use fecflow_blocks::io::SampleFormat;
 use fecflow_blocks::{Complex32, Error, Event, Result};
+use parking_lot::Mutex;
 use socket2::SockRef;
 
 use crate::net::address::Address;
@@ -45,10 +46,6 @@ struct Packer {
     /// When the datagram got its first item.
     begun: Option<Instant>,
     number: u64,
-}
-
-fn lock(packer: &Mutex<Packer>) -> MutexGuard<'_, Packer> {
-    packer.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn socket_towards(target: SocketAddr) -> io::Result<UdpSocket> {
@@ -103,22 +100,15 @@ impl Sender {
             number: 0,
         }));
         let watched = packer.clone();
-        let flusher = (!pads).then(|| {
-            Worker::spawn(move |stop| {
-                while !stop.is_set() {
-                    sleep(TICK);
-                    let mut packer = lock(&watched);
-                    if packer.begun.is_some_and(|at| at.elapsed() >= FILLING_TIME) {
-                        // After a failure the items stay, and the next write reports it.
-                        let _ = packer.flush();
-                    }
-                }
-            })
-        });
-        Ok(Self {
-            packer,
-            _flusher: flusher.transpose()?,
-        })
+        let flush_if_due = move || {
+            let mut packer = watched.lock();
+            if packer.begun.is_some_and(|at| at.elapsed() >= FILLING_TIME) {
+                // After a failure the items stay, and the next write reports it.
+                let _ = packer.flush();
+            }
+        };
+        let _flusher = ((!pads).then(|| Worker::every(TICK, flush_if_due))).transpose()?;
+        Ok(Self { packer, _flusher })
     }
 }
 
@@ -175,7 +165,7 @@ impl Packer {
 
 impl Transport for Sender {
     fn send(&mut self, mut bytes: &[u8]) -> Result<()> {
-        let mut packer = lock(&self.packer);
+        let mut packer = self.packer.lock();
         packer.wait_while_held()?;
         while !bytes.is_empty() {
             let room = packer.full_bytes - packer.datagram.len();
@@ -192,13 +182,13 @@ impl Transport for Sender {
 
     fn event(&mut self, event: &Event) -> Result<()> {
         match event {
-            Event::Break => lock(&self.packer).flush(),
+            Event::Break => self.packer.lock().flush(),
             _ => Ok(()),
         }
     }
 
     fn finish(&mut self) -> Result<()> {
-        let mut packer = lock(&self.packer);
+        let mut packer = self.packer.lock();
         packer.flush()?;
         if packer.address.options.end != Some(false) {
             (0..END_MARKS).try_for_each(|_| packer.transmit(&[]))?;
@@ -207,6 +197,6 @@ impl Transport for Sender {
     }
 
     fn local_port(&self) -> Option<u16> {
-        Some(lock(&self.packer).socket.local_addr().ok()?.port())
+        Some(self.packer.lock().socket.local_addr().ok()?.port())
     }
 }

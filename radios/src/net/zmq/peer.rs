@@ -2,9 +2,10 @@
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpStream};
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, SyncSender};
-use std::sync::{Arc, Mutex, PoisonError};
 
+use parking_lot::Mutex;
 use socket2::SockRef;
 
 use super::connection::StoppableReader;
@@ -37,7 +38,7 @@ pub(super) struct Socket {
 impl Socket {
     /// Writes whole frames, with nothing from the other thread between them.
     pub(super) fn send(&self, frames: &[u8]) -> io::Result<()> {
-        let _turn = self.writing.lock().unwrap_or_else(PoisonError::into_inner);
+        let _turn = self.writing.lock();
         let result = (&self.stream).write_all(frames);
         // No frame may follow half of one.
         result.inspect_err(|_| self.shut_down(Shutdown::Write))
@@ -51,7 +52,7 @@ impl Socket {
 
     /// Closes our side, between two frames.
     pub(super) fn end(&self) {
-        let _turn = self.writing.lock().unwrap_or_else(PoisonError::into_inner);
+        let _turn = self.writing.lock();
         self.shut_down(Shutdown::Write);
     }
 
