@@ -12,6 +12,56 @@ use crate::outcome::{one_line, tell};
 const MOST_RANGES_SHOWN: usize = 20;
 const MOST_SIGNALS_SHOWN: usize = 40;
 
+/// The counts that are simply listed: each with the label of its row, and the words that follow it.
+const LISTED: &[(&str, Count, &str)] = &[
+    ("corrected", Count::CorrectedBits, "bit(s)"),
+    ("corrected", Count::CorrectedBytes, "byte(s)"),
+    ("bursts", Count::BurstsCorrectable, "correctable"),
+    ("bursts", Count::BurstsUncertain, "uncertain"),
+    ("bursts", Count::BurstsUncorrectable, "uncorrectable"),
+    ("stretches", Count::UncorrectableStretches, "uncorrectable"),
+    (
+        "stretches",
+        Count::PartlyCorrectedStretches,
+        "partly corrected",
+    ),
+    (
+        "blocks",
+        Count::DetectedErrors,
+        "with detected errors, left uncorrected",
+    ),
+    ("iterative", Count::TurboBlocks, "block(s)"),
+    ("iterative", Count::TurboIterations, "iteration(s)"),
+    ("iterative", Count::UnsettledBlocks, "unsettled"),
+    ("frames", Count::FramesOk, "ok"),
+    ("frames", Count::FramesRescued, "of them rescued"),
+    ("frames", Count::FramesUnverified, "unverified"),
+    ("frames", Count::FramesLost, "lost"),
+    ("frames", Count::FramesFailed, "failed the check"),
+    ("repair", Count::RepairFrames, "repair frame(s)"),
+    ("repair", Count::FramesRepaired, "frame(s) rebuilt"),
+    ("transmitted", Count::PacketsSent, "packet(s)"),
+    ("transmitted", Count::BurstsSent, "burst(s)"),
+    (
+        "transmitted",
+        Count::PacketsOversized,
+        "refused as oversized",
+    ),
+    ("transmitted", Count::PacketsUnsent, "left unsent"),
+    ("peer", Count::PollsUnanswered, "poll(s) unanswered"),
+    ("peer", Count::PeerRestarts, "restart(s)"),
+    ("peer", Count::PacketsGivenUp, "packet(s) given up"),
+    ("IP", Count::IpPacketsDropped, "packet(s) dropped"),
+    ("KISS", Count::KissClients, "client(s)"),
+    ("KISS", Count::KissFramesDropped, "frame(s) not delivered"),
+    ("KISS", Count::KissFramesIgnored, "frame(s) ignored"),
+    ("stream", Count::Overflows, "overflow(s)"),
+    ("stream", Count::DatagramsDropped, "datagram(s) dropped"),
+    ("stream", Count::SubscribersCutOff, "subscriber(s) cut off"),
+    ("stream", Count::Underflows, "underflow(s)"),
+    ("stream", Count::Timeouts, "time-out(s)"),
+];
+
 pub(crate) fn row(label: &str, text: impl Display) {
     tell(format!("{label:<16}{}", one_line(text)));
 }
@@ -129,20 +179,9 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
         let text = format!("Es/N0 {esn0:.1} dB, carrier {carrier}, clock {clock:+.0} ppm");
         row("signal", text);
     }
-    for (label, errors, total, unit) in [
-        (
-            "before decoding",
-            Count::SymbolErrors,
-            Count::ChannelSymbols,
-            "symbols",
-        ),
-        (
-            "after decoding",
-            Count::BitErrors,
-            Count::DecodedBits,
-            "bits",
-        ),
-    ] {
+    let before = (Count::SymbolErrors, Count::ChannelSymbols, "symbols");
+    let after = (Count::BitErrors, Count::DecodedBits, "bits");
+    for (label, (errors, total, unit)) in [("before decoding", before), ("after decoding", after)] {
         // With no inner code, or one within the frames, there is nothing between the two meters.
         let is_repeat = total == Count::DecodedBits && count(total) == count(Count::ChannelSymbols);
         if let (Some(errors), Some(total @ 1..), false) = (count(errors), count(total), is_repeat) {
@@ -154,107 +193,24 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
             row(label, format!("{errors} in {total} {unit}{share}"));
         }
     }
-    listing(
-        report,
-        "corrected",
-        &[
-            (Count::CorrectedBits, "bit(s)"),
-            (Count::CorrectedBytes, "byte(s)"),
-        ],
-    );
-    listing(
-        report,
-        "bursts",
-        &[
-            (Count::BurstsCorrectable, "correctable"),
-            (Count::BurstsUncertain, "uncertain"),
-            (Count::BurstsUncorrectable, "uncorrectable"),
-        ],
-    );
-    listing(
-        report,
-        "stretches",
-        &[
-            (Count::UncorrectableStretches, "uncorrectable"),
-            (Count::PartlyCorrectedStretches, "partly corrected"),
-        ],
-    );
-    listing(
-        report,
-        "blocks",
-        &[(
-            Count::DetectedErrors,
-            "with detected errors, left uncorrected",
-        )],
-    );
-    listing(
-        report,
-        "iterative",
-        &[
-            (Count::TurboBlocks, "block(s)"),
-            (Count::TurboIterations, "iteration(s)"),
-            (Count::UnsettledBlocks, "unsettled"),
-        ],
-    );
+    listing(report, "corrected");
+    listing(report, "bursts");
+    listing(report, "stretches");
+    listing(report, "blocks");
+    listing(report, "iterative");
     if let (Some(split), Some(all)) = (count(Count::PathDisagreements), count(Count::VotedBits)) {
         row("three paths", format!("disagree on {split} of {all} bits"));
     }
-    let mut frames = vec![
-        (Count::FramesOk, "ok"),
-        (Count::FramesRescued, "of them rescued"),
-        (Count::FramesUnverified, "unverified"),
-        (Count::FramesLost, "lost"),
-    ];
-    // Where losses are counted, they include these.
-    if let (None, Some(1..)) = (count(Count::FramesLost), count(Count::FramesFailed)) {
-        frames.push((Count::FramesFailed, "failed the check"));
-    }
-    listing(report, "frames", &frames);
+    listing(report, "frames");
     report.tips().for_each(|tip| row("advice", tip));
-    listing(
-        report,
-        "repair",
-        &[
-            (Count::RepairFrames, "repair frame(s)"),
-            (Count::FramesRepaired, "frame(s) rebuilt"),
-        ],
-    );
-    listing(
-        report,
-        "transmitted",
-        &[
-            (Count::PacketsSent, "packet(s)"),
-            (Count::BurstsSent, "burst(s)"),
-            (Count::PacketsOversized, "refused as oversized"),
-            (Count::PacketsUnsent, "left unsent"),
-        ],
-    );
+    listing(report, "repair");
+    listing(report, "transmitted");
     if let Some(link) = crate::status::link(report) {
         row("link", link);
     }
-    listing(
-        report,
-        "peer",
-        &[
-            (Count::PollsUnanswered, "poll(s) unanswered"),
-            (Count::PeerRestarts, "restart(s)"),
-            (Count::PacketsGivenUp, "packet(s) given up"),
-        ],
-    );
-    listing(
-        report,
-        "IP",
-        &[(Count::IpPacketsDropped, "packet(s) dropped")],
-    );
-    listing(
-        report,
-        "KISS",
-        &[
-            (Count::KissClients, "client(s)"),
-            (Count::KissFramesDropped, "frame(s) not delivered"),
-            (Count::KissFramesIgnored, "frame(s) ignored"),
-        ],
-    );
+    listing(report, "peer");
+    listing(report, "IP");
+    listing(report, "KISS");
     // Those of several signals may be simultaneous.
     let is_one_signal = report.signals.iter().filter(|it| it.frames > 0).count() < 2;
     if let (Some(transmissions @ 2..), true) = (count(Count::Transmissions), is_one_signal) {
@@ -264,17 +220,7 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
         );
     }
     lost_ranges(report);
-    listing(
-        report,
-        "stream",
-        &[
-            (Count::Overflows, "overflow(s)"),
-            (Count::DatagramsDropped, "datagram(s) dropped"),
-            (Count::SubscribersCutOff, "subscriber(s) cut off"),
-            (Count::Underflows, "underflow(s)"),
-            (Count::Timeouts, "time-out(s)"),
-        ],
-    );
+    listing(report, "stream");
     for (key, label) in [
         (Count::BadSamples, "not finite"),
         (Count::ClippedSamples, "clipped"),
@@ -286,15 +232,20 @@ pub(crate) fn results(report: &Report, timing: Option<&Timing>) {
 }
 
 /// A count and its phrase, in which `(s)` stands for the ending of a plural.
-fn quantity(count: u64, phrase: &str) -> String {
+pub(crate) fn quantity(count: u64, phrase: &str) -> String {
     let ending = if count == 1 { "" } else { "s" };
     format!("{count} {}", phrase.replace("(s)", ending))
 }
 
 /// One row of those counts that are kept, each followed by its word.
-fn listing(report: &Report, label: &str, counts: &[(Count, &str)]) {
-    let part = |(key, word): &(Count, &str)| Some(quantity(report.counters.kept(*key)?, word));
-    let parts: Vec<_> = counts.iter().filter_map(part).collect();
+fn listing(report: &Report, label: &str) {
+    let has_losses = report.counters.kept(Count::FramesLost).is_some();
+    let part = |&(_, key, words): &(&str, Count, &str)| match (key, report.counters.kept(key)?) {
+        // Where losses are counted, they include these.
+        (Count::FramesFailed, failed) if has_losses || failed == 0 => None,
+        (_, count) => Some(quantity(count, words)),
+    };
+    let parts: Vec<_> = (LISTED.iter().filter(|it| it.0 == label).filter_map(part)).collect();
     if !parts.is_empty() {
         row(label, parts.join(", "));
     }

@@ -47,10 +47,7 @@ impl Kernel for Reference {
     type Out = u8;
 
     fn process(&mut self, input: &[u8], output: &mut Output<u8>) {
-        let mut sent = self.0.lock();
-        sent.extend(input);
-        let excess = sent.len().saturating_sub(MOST_KEPT);
-        sent.drain(..excess);
+        crate::scope::keep_latest(&mut self.0.lock(), input, MOST_KEPT);
         output.items.extend(input);
     }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use fecflow_blocks::io::Channel;
 use fecflow_blocks::survey::Survey;
-use fecflow_blocks::{Command, Counters, Error, Event, FrameInfo, Result, Sink};
+use fecflow_blocks::{Error, Event, FrameInfo, Result, Sink};
 use fecflow_flowgraphs::detect::Detection;
 use fecflow_flowgraphs::log::BySignal;
 use parking_lot::Mutex;
@@ -125,6 +125,8 @@ impl Sink for Written {
         }
         self.sink.event(event)
     }
+
+    fecflow_blocks::forward!(self.sink: control, count);
 }
 
 enum Route {
@@ -331,11 +333,5 @@ impl Sink for OneSignal {
         }
     }
 
-    fn control(&mut self, command: &Command) -> Result<bool> {
-        self.out.sink.control(command)
-    }
-
-    fn count(&self, counters: &mut Counters) {
-        self.out.sink.count(counters);
-    }
+    fecflow_blocks::forward!(self.out: control, count);
 }

@@ -9,9 +9,9 @@ use std::ops::Range;
 use fecflow_flowgraphs::ber::Noise;
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
+use plotters::style::text_anchor::HPos;
 
-use super::{Area, Drawn, GREY, GRID, INK, PALETTE, font, label, svg};
+use super::{Area, Drawn, GREY, GRID, INK, anchored, colour, font, label, svg, text};
 use crate::outcome::Outcome;
 use axis::Axis;
 use references::{fraction, limits, uncoded};
@@ -225,8 +225,7 @@ impl Plot<'_, '_> {
             13,
             HPos::Center,
         )?;
-        let upright = font(13).transform(FontTransform::Rotate270);
-        let upright = upright.pos(Pos::new(HPos::Center, VPos::Center));
+        let upright = anchored(font(13).transform(FontTransform::Rotate270), HPos::Center);
         area.draw_text("Bit error rate", &upright, (16, (top + bottom) / 2))
     }
 
@@ -301,16 +300,8 @@ impl Plot<'_, '_> {
     }
 }
 
-fn colour(index: usize) -> RGBColor {
-    PALETTE[index % PALETTE.len()]
-}
-
 fn thick(colour: RGBColor) -> ShapeStyle {
     colour.stroke_width(2)
-}
-
-fn text(area: &Area, text: &str, at: Pixel, pixels: u32, side: HPos) -> Drawn {
-    area.draw_text(text, &font(pixels).pos(Pos::new(side, VPos::Center)), at)
 }
 
 fn dashes(area: &Area, from: Pixel, to: Pixel, colour: RGBColor) -> Drawn {

@@ -6,6 +6,7 @@ pub(crate) mod reception;
 use fecflow_blocks::Error;
 use plotters::coord::Shift;
 use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use crate::outcome::Outcome;
 
@@ -23,8 +24,11 @@ pub(crate) const PURPLE: RGBColor = RGBColor(204, 121, 167);
 pub(crate) const ORANGE: RGBColor = RGBColor(230, 159, 0);
 pub(crate) const SKY: RGBColor = RGBColor(86, 180, 233);
 
-/// The colours of curves, in the order of use.
-pub(crate) const PALETTE: [RGBColor; 6] = [BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY];
+/// The colour of the curve or the signal with this number.
+pub(crate) fn colour(index: usize) -> RGBColor {
+    let palette = [BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY];
+    palette[index % palette.len()]
+}
 
 /// Text and axes.
 pub(crate) const INK: RGBColor = RGBColor(34, 34, 34);
@@ -38,6 +42,16 @@ pub(crate) fn font(pixels: u32) -> TextStyle<'static> {
     // The SVG backend divides each size by this.
     let size = f64::from(pixels) * 1.24;
     ("sans-serif", size).into_font().color(&INK)
+}
+
+/// `style`, for text that has this `side` at its point, and its middle at that height.
+pub(crate) fn anchored(style: TextStyle<'static>, side: HPos) -> TextStyle<'static> {
+    style.pos(Pos::new(side, VPos::Center))
+}
+
+/// One line of text, placed so.
+pub(crate) fn text(area: &Area, text: &str, at: (i32, i32), pixels: u32, side: HPos) -> Drawn {
+    area.draw_text(text, &anchored(font(pixels), side), at)
 }
 
 /// The SVG text of what `draw` puts on a white ground.

@@ -26,27 +26,16 @@ pub(super) struct Response {
     pub(super) body: String,
 }
 
-#[derive(Clone, Copy)]
-enum Refusal {
-    BadRequest,
-    UnknownHost,
-    NotFound,
-    NotReadOnly,
-}
+/// A status, and the reason to show.
+type Refusal = (&'static str, &'static str);
 
-impl Refusal {
-    fn status_and_reason(self) -> (&'static str, &'static str) {
-        match self {
-            Self::BadRequest => ("400 Bad Request", "This is not a request for a page."),
-            Self::UnknownHost => (
-                "403 Forbidden",
-                "This host name is not known: use the address, or give --web NAME:PORT.",
-            ),
-            Self::NotFound => ("404 Not Found", "There is no such page."),
-            Self::NotReadOnly => ("405 Method Not Allowed", "This page is read-only."),
-        }
-    }
-}
+const BAD_REQUEST: Refusal = ("400 Bad Request", "This is not a request for a page.");
+const UNKNOWN_HOST: Refusal = (
+    "403 Forbidden",
+    "This host name is not known: use the address, or give --web NAME:PORT.",
+);
+const NOT_FOUND: Refusal = ("404 Not Found", "There is no such page.");
+const NOT_READ_ONLY: Refusal = ("405 Method Not Allowed", "This page is read-only.");
 
 pub(super) struct Server {
     listener: TcpListener,
@@ -105,14 +94,11 @@ impl Server {
         let mut request = httparse::Request::new(&mut headers);
         let answer = self.target(&mut request, &head).and_then(|target| {
             let (path, query) = target.split_once('?').unwrap_or((target, ""));
-            pages(path, query).ok_or(Refusal::NotFound)
+            pages(path, query).ok_or(NOT_FOUND)
         });
         let (status, media_type, body) = match answer {
             Ok(page) => ("200 OK", page.media_type, page.body),
-            Err(refusal) => {
-                let (status, reason) = refusal.status_and_reason();
-                (status, "text/plain", format!("{reason}\n"))
-            }
+            Err((status, reason)) => (status, "text/plain", format!("{reason}\n")),
         };
         let length = body.len();
         let body = if request.method == Some("HEAD") {
@@ -139,19 +125,19 @@ impl Server {
         head: &'a [u8],
     ) -> Result<&'a str, Refusal> {
         if !request.parse(head).is_ok_and(|status| status.is_complete()) {
-            return Err(Refusal::BadRequest);
+            return Err(BAD_REQUEST);
         }
         let headers = request.headers.iter();
         let mut hosts = headers.filter(|header| header.name.eq_ignore_ascii_case("host"));
         let (Some(host), None) = (hosts.next(), hosts.next()) else {
-            return Err(Refusal::BadRequest);
+            return Err(BAD_REQUEST);
         };
         if !self.answers_to(&String::from_utf8_lossy(host.value)) {
-            return Err(Refusal::UnknownHost);
+            return Err(UNKNOWN_HOST);
         }
         match request.method {
-            Some("GET" | "HEAD") => request.path.ok_or(Refusal::BadRequest),
-            _ => Err(Refusal::NotReadOnly),
+            Some("GET" | "HEAD") => request.path.ok_or(BAD_REQUEST),
+            _ => Err(NOT_READ_ONLY),
         }
     }
 

@@ -154,8 +154,8 @@ fn frame(frame: &Frame, origin: &Origin, rate: f64) -> Value {
     json!({
         "number": frame.number,
         "signal": frame.info.signal,
-        "time": origin.clock.time_of(frame.sample).and_then(format_utc),
-        "seconds": frame.sample as f64 / rate,
+        "time": origin.clock.time_of(frame.info.span.start).and_then(format_utc),
+        "seconds": frame.info.span.start as f64 / rate,
         "carrier": frame.info.carrier.map(|cycles| cycles * rate),
         "esn0_db": rounded(frame.info.esn0_db.map(f64::from), 1),
         "header": sender(frame.header.clone()),

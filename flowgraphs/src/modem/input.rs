@@ -3,11 +3,13 @@
 use std::time::{Duration, Instant};
 
 use fecflow_blocks::mac::TransmitQueue;
+use fecflow_blocks::units::check_rate;
 use fecflow_blocks::{Complex32, Event, Source};
 
 use super::carrier::ChannelState;
+use super::output::ModemOutput;
 use super::pause::BurstEndDetector;
-use crate::{Error, Result};
+use crate::Result;
 
 /// How long a receiving radio may take to hand over the end of our own burst. The other stations'
 /// key-up delay must cover it.
@@ -55,20 +57,15 @@ impl<S> ModemInput<S> {
     pub(super) fn new(
         source: S,
         rate: f64,
-        queue: &TransmitQueue,
-        channel: &ChannelState,
+        output: &ModemOutput,
         burst_ends: Option<BurstEndDetector>,
     ) -> Result<Self> {
-        if !(rate.is_finite() && rate > 0.0) {
-            return Err(Error::parameter(format!(
-                "the input's rate must be above zero, not {rate}"
-            )));
-        }
+        check_rate(rate)?;
         Ok(Self {
             source,
             rate,
-            queue: queue.clone(),
-            channel: channel.clone(),
+            queue: output.queue.clone(),
+            channel: output.channel.clone(),
             flow: None,
             burst_ends,
         })

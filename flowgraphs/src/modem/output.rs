@@ -62,8 +62,9 @@ pub(super) trait Bursts: Send {
 
 pub(super) struct ModemOutput {
     bursts: Box<dyn Bursts>,
-    queue: TransmitQueue,
-    medium: Medium,
+    pub(super) queue: TransmitQueue,
+    pub(super) channel: ChannelState,
+    pub(super) medium: Medium,
     rate: f64,
     gain: f32,
     /// The samples of silence that follow a burst, and those still to come.
@@ -84,6 +85,7 @@ impl ModemOutput {
         bursts: Box<dyn Bursts>,
         waveform: &Waveform,
         queue: &TransmitQueue,
+        channel: ChannelState,
         medium: Medium,
     ) -> Self {
         let receiver_delay = bursts.receiver_delay_symbols() as f64 / waveform.baud;
@@ -96,6 +98,7 @@ impl ModemOutput {
         Self {
             bursts,
             queue: queue.clone(),
+            channel,
             medium,
             rate: waveform.rate,
             gain: 1.0,
@@ -120,11 +123,10 @@ impl ModemOutput {
         self,
         mut graph: Flowgraph,
         sink: impl Sink<Item = Complex32>,
-        channel: &ChannelState,
     ) -> Result<Flowgraph> {
         let buffer_bytes = (self.rate * BUFFER_SECONDS) as usize * size_of::<Complex32>();
         let sink = match self.medium {
-            Medium::Radio => Keying::new(sink, channel).into_block(),
+            Medium::Radio => Keying::new(sink, &self.channel).into_block(),
             Medium::Stream | Medium::ContinuousStream => sink.into_block(),
         };
         let bursts = self

@@ -43,9 +43,6 @@ use crate::{Profile, Receiver, Result, Waveform};
 /// ```
 pub struct PacketModem {
     output: ModemOutput,
-    queue: TransmitQueue,
-    channel: ChannelState,
-    medium: Medium,
     profile: Profile,
     waveform: Waveform,
     longest_packet_symbols: usize,
@@ -70,10 +67,7 @@ impl PacketModem {
         let bursts = Broadcast::new(modulator, waveform, queue, &channel);
         Ok(Self {
             longest_packet_symbols,
-            output: ModemOutput::new(Box::new(bursts), waveform, queue, medium),
-            queue: queue.clone(),
-            channel,
-            medium,
+            output: ModemOutput::new(Box::new(bursts), waveform, queue, channel, medium),
             profile: profile.clone(),
             waveform: *waveform,
             receive_rate: waveform.rate,
@@ -110,14 +104,15 @@ impl PacketModem {
         packets: Sinks<u8>,
         output: impl Sink<Item = Complex32>,
     ) -> Result<Flowgraph> {
-        receiver.demodulator = CarrierSense::new(receiver.demodulator, &self.channel).boxed();
+        receiver.demodulator =
+            CarrierSense::new(receiver.demodulator, &self.output.channel).boxed();
         let (rate, mut waveform) = (self.receive_rate, self.waveform);
         waveform.rate = rate;
-        let burst_ends = (self.medium != Medium::Radio)
+        let burst_ends = (self.output.medium != Medium::Radio)
             .then(|| BurstEndDetector::new(&self.profile, &waveform, self.longest_packet_symbols))
             .transpose()?;
-        let input = ModemInput::new(input, rate, &self.queue, &self.channel, burst_ends)?;
+        let input = ModemInput::new(input, rate, &self.output, burst_ends)?;
         let graph = graphs::receive(input, self.taps, receiver, packets)?;
-        self.output.add_to(graph, output, &self.channel)
+        self.output.add_to(graph, output)
     }
 }

@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 
 use fecflow_blocks::{BoxKernel, Complex32, Kernel, Output};
 
+use crate::scope::keep_latest;
 use crate::{Profile, Receiver, Result, Waveform};
 
 /// The most samples that are kept, 64 MB. They hold the longest packet up to about 2 MS/s.
@@ -48,11 +49,7 @@ impl BurstEndDetector {
     }
 
     pub(super) fn push(&mut self, samples: &[Complex32]) {
-        let most = self.needed.min(MOST_SAMPLES);
-        let samples = &samples[samples.len().saturating_sub(most)..];
-        let excess = (self.history.len() + samples.len()).saturating_sub(most);
-        self.history.drain(..excess);
-        self.history.extend(samples);
+        keep_latest(&mut self.history, samples, self.needed.min(MOST_SAMPLES));
     }
 
     /// Whether the samples so far end with the end of a burst. If so, they are forgotten.

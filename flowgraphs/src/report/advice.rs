@@ -1,6 +1,6 @@
 //! What to try next. [`diagnosis`](super::diagnosis) names the stage that failed.
 
-use fecflow_blocks::{Count, Counters, Finding};
+use fecflow_blocks::{Count, Counters, Finding, Measurement};
 
 use super::Report;
 use super::diagnosis::if_maybe_weak;
@@ -73,6 +73,18 @@ impl Report {
         ];
         let guesses = guesses.into_iter().filter(|(applies, _)| *applies);
         (tuning.into_iter().chain(guesses.map(|(_, it)| it.into()))).collect()
+    }
+
+    /// What to check where a modem has heard no packet, or nothing from its peer.
+    pub fn modem_tips(&self) -> impl Iterator<Item = &'static str> {
+        let total = |count| self.counters.total(count);
+        let is_unread = total(Count::CarrierLocks) > 0 && total(Count::FramesOk) == 0;
+        let has_answer = self.counters.measured(Measurement::PeerEsn0Db).is_some();
+        let signal = "a signal came, but no packet; both ends need the same profile and baud";
+        let peer = "the peer never answered; it needs the same profile and baud, \
+            and the two callsigns swapped";
+        let is_unanswered = total(Count::PollsUnanswered) > 0 && !has_answer;
+        (is_unread.then_some(signal).into_iter()).chain(is_unanswered.then_some(peer))
     }
 
     /// What may give more or better frames, even in a run that gave some.

@@ -36,5 +36,6 @@ mod waterfall;
 pub use self::course::{Lane, Reading, Slice};
 pub use self::header::{Header, HeaderReader};
 pub use self::level::Level;
+pub(crate) use self::state::keep_latest;
 pub use self::state::{Frame, LastLock, State};
 pub use self::timeline::{Timeline, View};

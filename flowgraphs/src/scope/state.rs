@@ -76,19 +76,17 @@ pub struct LastLock {
 pub struct Frame {
     /// Its place among all frames, from 1.
     pub number: u64,
-    /// The sample at which it starts.
-    pub sample: u64,
     /// The length of its payload.
     pub bytes: usize,
     /// The first 256 bytes of its payload.
     pub start: Vec<u8>,
-    /// Its signal, carrier and Es/N0.
+    /// Its place, signal, carrier and Es/N0.
     pub info: FrameInfo,
     /// Who sent it, if a [`Detection`](crate::detect::Detection) has told its framing.
     pub header: Option<Header>,
 }
 
-pub(super) fn keep_latest<T: Clone>(kept: &mut VecDeque<T>, new: &[T], most: usize) {
+pub(crate) fn keep_latest<T: Clone>(kept: &mut VecDeque<T>, new: &[T], most: usize) {
     let newest = &new[new.len().saturating_sub(most)..];
     kept.drain(..(kept.len() + newest.len()).saturating_sub(most));
     kept.extend(newest.iter().cloned());
@@ -98,7 +96,6 @@ impl State {
     pub(super) fn add_frame(&mut self, frame: &fecflow_blocks::Frame, header: Option<Header>) {
         let frame = Frame {
             number: self.frames.back().map_or(1, |last| last.number + 1),
-            sample: frame.info.span.start,
             bytes: frame.len(),
             start: frame.iter().take(KEPT_BYTES).copied().collect(),
             info: frame.info.clone(),

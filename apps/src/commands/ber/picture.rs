@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use fecflow_blocks::Sink;
 use fecflow_blocks::io::RawSink;
 use fecflow_flowgraphs::ber::Noise;
 
 use super::sweep::{Row, kind};
-use crate::outcome::{Outcome, unless_closed, usage};
+use crate::outcome::{Outcome, usage};
 use crate::plot::ber::{Line, Mark, draw};
+use crate::session::write_text;
 
 pub(super) struct Picture(RawSink<u8>);
 
@@ -44,8 +44,7 @@ impl Picture {
             }
         }
         let lines: Vec<_> = groups.iter().map(|group| line(group, &groups)).collect();
-        unless_closed(self.0.write(draw(&lines)?.as_bytes()))?;
-        Ok(self.0.finish()?)
+        write_text(&mut self.0, &draw(&lines)?)
     }
 }
 

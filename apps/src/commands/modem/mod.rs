@@ -9,10 +9,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
+use fecflow_blocks::Event;
 use fecflow_blocks::io::{Channel, SampleFormat, SignalInfo};
 use fecflow_blocks::mac::{ChannelAccess, TransmitQueue};
 use fecflow_blocks::runtime::Monitor;
-use fecflow_blocks::{Count, Event, Measurement};
 use fecflow_flowgraphs::modem::{LinkModem, Medium, PacketModem};
 use fecflow_flowgraphs::{Profile, Receiver};
 
@@ -125,16 +125,12 @@ impl Modem {
         };
         let output = self.station.keyed(ends.tx, sent.rate)?;
         let choice = self.profile.choose(Some(DEFAULT_PROFILE))?;
-        let link = (self.profile).given_link(
-            &choice,
-            self.signal.hints(
-                &ends.rx.info,
-                &Timing {
-                    assumed: false,
-                    ..timing
-                },
-            ),
-        );
+        let stated = Timing {
+            assumed: false,
+            ..timing
+        };
+        let hints = self.signal.hints(&ends.rx.info, &stated);
+        let link = self.profile.given_link(&choice, hints);
         let origin = Origin::of_modem(&ends.rx, &timing, self.radio.frequency, link);
         let subject = Subject {
             input: self.radio.device.as_deref().unwrap_or("a stream").into(),
@@ -176,18 +172,9 @@ impl Modem {
         let goal = Goal::samples(ends.rx.info.samples.filter(|_| !is_live), is_live, timing);
         let report = session.run(graph, goal)?;
         summary::results(&report, Some(&timing));
-        let total = |count| report.counters.total(count);
-        if total(Count::CarrierLocks) > 0 && total(Count::FramesOk) == 0 {
-            let advice = "a signal came, but no packet; both ends need the same profile and baud";
-            summary::row("advice", advice);
-        }
-        if total(Count::PollsUnanswered) > 0
-            && report.counters.measured(Measurement::PeerEsn0Db).is_none()
-        {
-            let advice = "the peer never answered; it needs the same profile and baud, \
-                and the two callsigns swapped";
-            summary::row("advice", advice);
-        }
+        report
+            .modem_tips()
+            .for_each(|it| summary::row("advice", it));
         report.error.map(Failure::Incomplete).map_or(Ok(()), Err)
     }
 

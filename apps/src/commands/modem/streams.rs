@@ -113,10 +113,6 @@ impl Source for Opening<SignalSource> {
             .map_or(Ok(Some(0)), |source| source.read(buffer, events))
     }
 
-    fn control(&mut self, command: &fecflow_blocks::Command) -> Result<bool> {
-        (self.opened.as_mut()).map_or(Ok(false), |source| source.control(command))
-    }
-
     fn count(&self, counters: &mut Counters) {
         self.opened.iter().for_each(|source| source.count(counters));
     }
@@ -141,10 +137,6 @@ impl Sink for PipeOutput {
             Some(sink) => sink.write(items),
             None => Err(Error::io("no reader came", ErrorKind::BrokenPipe.into())),
         }
-    }
-
-    fn control(&mut self, command: &fecflow_blocks::Command) -> Result<bool> {
-        (self.sink.opened.as_mut()).map_or(Ok(false), |sink| sink.control(command))
     }
 
     fn count(&self, counters: &mut Counters) {

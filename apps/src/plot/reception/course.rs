@@ -5,13 +5,16 @@ use std::ops::Range;
 use fecflow_blocks::Count;
 use fecflow_flowgraphs::Report;
 use fecflow_flowgraphs::scope::{Lane, Reading, Slice, View};
+use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
 use super::panel::{Chart, Panel, RIGHT_MARGIN, TITLE_HEIGHT, X_AXIS_HEIGHT};
-use super::panel::{anchored, excuse, frequency_unit};
+use super::panel::{excuse, frequency_unit};
 use super::{Plot, WIDTH};
-use crate::plot::{Area, BLUE, Drawn, GREEN, GREY, ORANGE, PURPLE, VERMILION, font};
+use crate::plot::{
+    Area, BLUE, Drawn, GREEN, GREY, ORANGE, PURPLE, VERMILION, anchored, font, text,
+};
 
 const LEFT: u32 = 130;
 const CURVE_HEIGHT: u32 = 130;
@@ -103,7 +106,7 @@ impl<'a> Course<'a> {
         (slice * self.view.slice_seconds).min(self.view.seconds) / self.unit.0
     }
 
-    fn panel(&self, title: &'a str, y: Range<f64>, has_scale: bool) -> Panel<'a> {
+    fn panel<'b>(&self, title: &'b str, y: Range<f64>, has_scale: bool) -> Panel<'b> {
         let end = self.view.seconds / self.unit.0;
         Panel {
             title,
@@ -131,12 +134,8 @@ impl<'a> Course<'a> {
             .panel("Es/N0, dB", range, !readings.is_empty())
             .draw(area)?;
         if !readings.is_empty() {
-            let (axis, style) = (chart.x_range(), GREY.stroke_width(1));
-            let dash = |n: u32| {
-                let at = |part: f64| (axis.end * (f64::from(n) + part) / 60.0, design);
-                PathElement::new([at(0.0), at(0.6)], style)
-            };
-            chart.draw_series((0..60).map(dash))?;
+            let ends = [(0.0, design), (chart.x_range().end, design)];
+            chart.draw_series([DashedPathElement::new(ends, 8, 6, GREY)])?;
             let note = format!("dashes: the {design} dB that the profile is made for");
             let style = anchored(font(12).color(&GREY), HPos::Right);
             area.draw_text(&note, &style, ((WIDTH - RIGHT_MARGIN) as i32, 14))?;
@@ -149,16 +148,8 @@ impl<'a> Course<'a> {
         let range = span(&readings, None, 0.01 * timing.waveform.baud);
         let (unit, name) = frequency_unit(range.end.max(-range.start), timing.in_hertz);
         let title = format!("Carrier, {name}");
-        let panel = self.panel(
-            "",
-            range.start / unit..range.end / unit,
-            !readings.is_empty(),
-        );
-        let mut chart = Panel {
-            title: &title,
-            ..panel
-        }
-        .draw(area)?;
+        let range = range.start / unit..range.end / unit;
+        let mut chart = self.panel(&title, range, !readings.is_empty()).draw(area)?;
         dots(&mut chart, &readings, unit)
     }
 
@@ -169,11 +160,7 @@ impl<'a> Course<'a> {
         let mut chart = panel.draw(area)?;
         for (row, &(lane, name, colour)) in (0..).zip(&self.rows) {
             let y = TITLE_HEIGHT + ROW_HEIGHT * row + ROW_HEIGHT / 2;
-            area.draw_text(
-                name,
-                &anchored(font(12), HPos::Right),
-                (LEFT as i32 - 8, y as i32),
-            )?;
+            text(area, name, (LEFT as i32 - 8, y as i32), 12, HPos::Right)?;
             let (top, bottom) = (count - f64::from(row) - 0.15, count - f64::from(row) - 0.85);
             let ground = [(0.0, top), (chart.x_range().end, bottom)];
             chart.draw_series([Rectangle::new(ground, GREY.mix(0.08).filled())])?;

@@ -17,7 +17,7 @@ use plotters::prelude::*;
 use super::{BLUE, GREY, VERMILION, font, label, svg};
 use crate::args::{BoxSink, Timing};
 use crate::outcome::Outcome;
-use crate::summary::{profile_name, scaled};
+use crate::summary::{profile_name, quantity, scaled};
 
 const WIDTH: u32 = 1000;
 const MARGIN: i32 = 20;
@@ -158,10 +158,7 @@ impl Plot {
 }
 
 fn success(report: &Report) -> String {
-    let frames = match report.counters.total(Count::FramesOk) {
-        1 => "1 frame".into(),
-        count => format!("{count} frames"),
-    };
+    let frames = quantity(report.counters.total(Count::FramesOk), "frame(s)");
     if let signals @ 2.. = report.signals.iter().filter(|it| it.frames > 0).count() {
         return format!("{frames} received from {signals} signals");
     }

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
+use plotters::style::text_anchor::HPos;
 
-use crate::plot::{Area, Drawn, GREY, GRID, font};
+use crate::plot::{Area, Drawn, GREY, GRID, anchored, font, text};
 
 pub(super) const TITLE_HEIGHT: u32 = 26;
 pub(super) const X_AXIS_HEIGHT: u32 = 42;
@@ -57,10 +57,6 @@ fn number(value: &f64) -> String {
     format!("{}", (value * 1e6).round() / 1e6 + 0.0).replace('-', "−")
 }
 
-pub(super) fn anchored(style: TextStyle<'static>, side: HPos) -> TextStyle<'static> {
-    style.pos(Pos::new(side, VPos::Center))
-}
-
 /// Says in the middle of a chart why it is empty.
 pub(super) fn excuse(chart: &Chart, text: &str) -> Drawn {
     let area = chart.plotting_area().strip_coord_spec();
@@ -77,7 +73,7 @@ pub(super) fn legend(area: &Area, at: (i32, i32), keys: &[(RGBAColor, &str)]) ->
             [(x, y - 5), (x + 10, y + 5)],
             colour.filled(),
         ))?;
-        area.draw_text(name, &anchored(font(12), HPos::Left), (x + 15, y))?;
+        text(area, name, (x + 15, y), 12, HPos::Left)?;
         x += 32 + name.chars().count() as i32 * 13 / 2;
     }
     Ok(())

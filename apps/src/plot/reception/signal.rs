@@ -8,10 +8,10 @@ use fecflow_flowgraphs::{Report, SignalReport};
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
-use super::panel::{Panel, anchored, excuse, frequency_unit, legend};
+use super::panel::{Panel, excuse, frequency_unit, legend};
 use super::{MARGIN, WIDTH, signals};
 use crate::args::Timing;
-use crate::plot::{Area, BLUE, Drawn, GREY, ORANGE, SKY, font};
+use crate::plot::{Area, BLUE, Drawn, GREY, ORANGE, SKY, anchored, colour, font};
 
 const CONSTELLATION_WIDTH: u32 = 310;
 const NOTE_HEIGHT: u32 = 28;
@@ -101,7 +101,7 @@ fn spectrum(
             continue;
         };
         let (colour, half) = (
-            signals::colour(signal),
+            colour(signal.signal),
             signal.symbol_rate().unwrap_or(0.0) / 2.0,
         );
         let [low, high] =

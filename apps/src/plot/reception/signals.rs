@@ -6,7 +6,7 @@ use plotters::prelude::*;
 
 use super::course::Course;
 use super::{MARGIN, Plot};
-use crate::plot::{Area, Drawn, GREY, PALETTE, font, label};
+use crate::plot::{Area, Drawn, GREY, colour, font, label};
 use crate::summary::figures;
 
 /// The picture lists this many signals, and shows the course of that many.
@@ -14,10 +14,6 @@ const MOST_LISTED: usize = 40;
 const MOST_COURSES: usize = 16;
 const HEADING_HEIGHT: u32 = 52;
 const LINE_CHARACTERS: usize = 130;
-
-pub(super) fn colour(signal: &SignalReport) -> RGBColor {
-    PALETTE[signal.signal % PALETTE.len()]
-}
 
 /// The signals that the picture shows one by one: none, unless there are several.
 pub(super) fn listed(report: &Report) -> Vec<&SignalReport> {
@@ -58,7 +54,7 @@ impl<'a> Section<'a> {
 
     pub(super) fn draw(&self, area: &Area, report: &Report) -> Drawn {
         let bar = [(MARGIN, 12), (MARGIN + 5, HEADING_HEIGHT as i32 - 4)];
-        area.draw(&Rectangle::new(bar, colour(self.signal).filled()))?;
+        area.draw(&Rectangle::new(bar, colour(self.signal.signal).filled()))?;
         let heading = format!(
             "Signal {}: {}",
             self.signal.signal,

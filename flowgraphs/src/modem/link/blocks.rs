@@ -20,27 +20,13 @@ const HANDOVER: Duration = Duration::from_millis(1);
 const GOODPUT_SECONDS: usize = 20;
 
 pub(super) struct LinkReceiver {
-    listener: Listener,
-    rate: f64,
-    channel: ChannelState,
-    start: Instant,
+    pub(super) listener: Listener,
+    pub(super) rate: f64,
+    pub(super) channel: ChannelState,
+    pub(super) start: Instant,
 }
 
 impl LinkReceiver {
-    pub(super) fn new(
-        listener: Listener,
-        rate: f64,
-        channel: &ChannelState,
-        start: Instant,
-    ) -> Self {
-        Self {
-            listener,
-            rate,
-            channel: channel.clone(),
-            start,
-        }
-    }
-
     fn receive(&mut self, input: Option<&[Complex32]>, output: &mut Output<u8>) {
         (self.listener).receive(input, self.start.elapsed().as_secs_f64(), output);
         self.channel
@@ -207,9 +193,9 @@ impl Bursts for LinkBursts {
             (Measurement::QueueBytes, Some(state.waiting_bytes as f64)),
             (Measurement::GoodputBps, goodput),
         ] {
-            value
-                .into_iter()
-                .for_each(|value| counters.measure(measurement, value));
+            if let Some(value) = value {
+                counters.measure(measurement, value);
+            }
         }
     }
 }

@@ -34,9 +34,6 @@ use crate::{Error, Profile, Result, Waveform};
 pub struct LinkModem {
     receiver: LinkReceiver,
     output: ModemOutput,
-    queue: TransmitQueue,
-    channel: ChannelState,
-    receive_rate: f64,
     taps: Sinks<Complex32>,
 }
 
@@ -64,15 +61,17 @@ impl LinkModem {
         let link = Link::new(callsign, peer.clone(), sent.baud, seed)?;
         let (link, start) = (Arc::new(Mutex::new(link)), Instant::now());
         let channel = ChannelState::default();
-        let listener = Listener::new(&link, profile, received)?;
+        let receiver = LinkReceiver {
+            listener: Listener::new(&link, profile, received)?,
+            rate: received.rate,
+            channel: channel.clone(),
+            start,
+        };
         let talker = Talker::new(&link, profile, sent)?;
         let bursts = LinkBursts::new(talker, peer, queue, &channel, start);
         Ok(Self {
-            receiver: LinkReceiver::new(listener, received.rate, &channel, start),
-            output: ModemOutput::new(Box::new(bursts), sent, queue, medium),
-            queue: queue.clone(),
-            channel,
-            receive_rate: received.rate,
+            receiver,
+            output: ModemOutput::new(Box::new(bursts), sent, queue, channel, medium),
             taps: Vec::new(),
         })
     }
@@ -111,11 +110,11 @@ impl LinkModem {
         output: impl Sink<Item = Complex32>,
     ) -> Result<Flowgraph> {
         let mut graph = flowgraph()?;
-        let input = ModemInput::new(input, self.receive_rate, &self.queue, &self.channel, None)?;
+        let input = ModemInput::new(input, self.receiver.rate, &self.output, None)?;
         let (input, receiver) = (input.into_block(), self.receiver.into_block());
         connect!(graph, input > receiver);
         graphs::attach(&mut graph, input.id(), self.taps)?;
         let graph = graphs::end_in(graph, receiver.id(), packets)?;
-        self.output.add_to(graph, output, &self.channel)
+        self.output.add_to(graph, output)
     }
 }
