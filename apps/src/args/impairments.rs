@@ -46,7 +46,7 @@ pub(crate) struct ImpairmentArgs {
     /// Flat fading that varies smoothly, and is uncorrelated after N symbols; --esn0 is then the mean
     #[arg(long, value_name = "rayleigh:N|rice:K_DB:N", value_parser = fading)]
     fading: Option<FlatFading>,
-    /// Add a plain carrier, so many dB above the signal and drifting in Hz per second; may be given
+    /// Add a plain carrier, DB decibels above the signal and drifting in Hz per second; may be given
     /// more than once
     #[arg(long, value_name = "HZ|N%:DB[:DRIFT]", value_parser = spur, allow_hyphen_values = true)]
     spur: Vec<(Offset, f64, f64)>,

@@ -159,10 +159,8 @@ impl ChannelBuilder {
         let impulses = |(often, size): (f64, f64)| Impulses::new(often / rate_hz, size, self.seed);
         let echo = |(gain, seconds): (Complex32, f64)| (gain, seconds * rate_hz);
         let spur = |[hz, amplitude, drift]: [f64; 3]| {
-            let (start, drift) = (
-                cycles_per_sample("spur", hz, rate_hz)?,
-                drift / rate_hz.powi(2),
-            );
+            let start = cycles_per_sample("spur", hz, rate_hz)?;
+            let drift = drift / rate_hz.powi(2);
             check_within("drift of a spur", drift, 0.5, "cycles per sample²")?;
             check_within("spur", amplitude, MOST_AMPLITUDE, "in amplitude")?;
             Ok((amplitude as f32, Mixer::chirped(0.0, start, drift)))
@@ -317,10 +315,9 @@ impl Channel {
         for (amplitude, mixer) in &mut self.spurs {
             let mut spur = vec![Complex32::from(*amplitude); samples.len()];
             mixer.mix(&mut spur);
-            samples
-                .iter_mut()
-                .zip(spur)
-                .for_each(|(sum, it)| *sum += it);
+            for (sum, part) in samples.iter_mut().zip(spur) {
+                *sum += part;
+            }
         }
     }
 }

@@ -151,7 +151,7 @@ impl Access {
         self.not_before = now + f64::from(flags.yields) * (self.window() + contention);
     }
 
-    /// Our own burst ends at `end`, after so many unanswered polls.
+    /// Our own burst ends at `end`. Each unanswered poll lengthens the wait after it.
     pub(super) fn send_status(&mut self, flags: Flags, failures: u32, end: f64) {
         self.note_hold(flags, end);
         let wait = if flags.polls {

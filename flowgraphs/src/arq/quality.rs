@@ -10,7 +10,7 @@ const MEMORY_SYMBOLS: f64 = 16_384.0;
 const MOST_FRAMES: usize = 256;
 /// Readings within this many dB are of one level. A frame's own is good to about 0.4 dB.
 const SPREAD_DB: f32 = 1.5;
-/// If so many frames in a row are weak, the signal has fallen. A short fade touches two.
+/// The weak frames in a row that show a fall of the signal. A short fade touches two.
 const STEP_FRAMES: usize = 3;
 /// A frame that fails within this many dB of the reported level shows that the rate is too bold.
 /// One further down met a fade or a collision, which a margin would not have helped.

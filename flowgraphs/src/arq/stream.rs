@@ -81,7 +81,7 @@ impl Outgoing {
         self.lost.as_slice().first().cloned().unwrap_or(new)
     }
 
-    /// At most so many bytes of what is due, with their offset. The status `serial` will follow.
+    /// The next bytes that are due, up to a limit, with their offset. The status `serial` will follow.
     pub(super) fn take(&mut self, most: usize, serial: u64, now: f64) -> (u64, Vec<u8>) {
         let due = self.due();
         let piece = due.start..due.end.min(due.start + most as u64);

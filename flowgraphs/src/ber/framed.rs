@@ -53,7 +53,7 @@ impl Framed {
         }
     }
 
-    /// Payload bits per channel bit, in transmissions of about so many `frames`. The filler and the
+    /// Payload bits per channel bit, in transmissions of about `frames` frames. The filler and the
     /// tails at a transmission's ends are left out.
     pub(super) fn rate(&self, frames: usize) -> Result<f64> {
         let bytes = frames * self.frame_bytes;

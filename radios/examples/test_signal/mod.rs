@@ -75,7 +75,7 @@ fn save(path: &str, samples: &[Complex32]) -> Result<()> {
     file.finish()
 }
 
-/// A radio whose stream ends after so many samples.
+/// A radio whose stream ends after a given number of samples.
 struct Listening {
     radio: RadioSource,
     left: usize,

@@ -76,7 +76,7 @@ fn as_number(value: &[u8]) -> Option<f64> {
     }
 }
 
-/// Reads past so many serialized values of GNU Radio (PMTs). An unknown type is `InvalidData`.
+/// Reads past `awaited` serialized values of GNU Radio (PMTs). An unknown type is `InvalidData`.
 pub fn skip_pmts(reader: &mut impl Read, mut awaited: u64) -> io::Result<()> {
     // Counting the values still to come, in place of recursion, allows any depth.
     while awaited > 0 {

@@ -13,7 +13,7 @@ pub(super) fn items_in<T>(bytes: usize) -> usize {
     (bytes / size_of::<T>().max(1)).max(1)
 }
 
-/// An output whose buffer has so many bytes. That of an existing one may only be raised.
+/// A new output with a buffer of `bytes`, since that of an existing one may only be raised.
 pub(super) fn output_of<T: Item>(bytes: usize) -> DefaultCpuWriter<T> {
     let mut output = DefaultCpuWriter::default();
     output.set_min_buffer_size_in_items(items_in::<T>(bytes));

@@ -15,7 +15,7 @@ macro_rules! controls {
             self
         }
 
-        /// That name.
+        /// Its name; see [`named`](Self::named).
         pub fn name(&self) -> String {
             self.$element.name()
         }

@@ -7,7 +7,7 @@ use super::commands::{controls, start_and_end};
 use super::host::{Meta, guard};
 use super::reporter::Reporter;
 use super::tags::{Segment, TagReader, event_in, tag_for};
-use crate::{Controlled, Counters, Driver, Event, Item, Kernel, LastEvents};
+use crate::{Controlled, Counters, Driver, Item, Kernel, LastEvents};
 
 /// A [`Kernel`] as a FutureSDR block; see [`IntoBlock`](super::IntoBlock).
 ///

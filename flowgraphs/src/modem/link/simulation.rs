@@ -59,7 +59,7 @@ struct Station {
 }
 
 impl LinkSimulation {
-    /// So many `pairs`, which have nothing to send yet.
+    /// `pairs` of stations, which have nothing to send yet.
     pub fn new(
         profile: &Profile,
         waveform: &Waveform,
