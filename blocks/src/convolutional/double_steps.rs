@@ -16,7 +16,7 @@ use super::trellis::Trellis;
 const STATES: usize = 64;
 const GROUPS: usize = STATES / 4;
 /// The double steps between two subtractions of the best metric.
-const STEPS_PER_NORMALIZATION: usize = 8;
+pub(super) const STEPS_PER_NORMALIZATION: usize = 8;
 
 /// The symbols of `conv:171,133` for a register whose newest bit is the lowest.
 const fn label(register: usize) -> usize {

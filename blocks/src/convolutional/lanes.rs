@@ -5,10 +5,12 @@ use std::sync::Arc;
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, i8x16, u8x16};
 
+use super::across_states::AcrossStates;
 use super::double_steps::DoubleSteps;
 use super::scale::scale;
 use super::survivors::{Pin, Survivors};
 use super::trellis::Trellis;
+use super::vectorized;
 use super::windowing::Windowing;
 use crate::Output;
 use crate::decoding::CORRECTION_CELL;
@@ -21,7 +23,7 @@ const COUNTED: usize = 128;
 
 /// A decoder of windows, at some SIMD level. It keeps nothing from one call to the next.
 pub(super) trait Windows: Send + Sync {
-    /// The most windows in one call. Fewer take nearly as long.
+    /// The most windows in one call.
     fn lanes(&self) -> usize;
 
     /// Appends the bits of `miniblocks`, and returns the count of corrections. `symbols` start
@@ -36,7 +38,8 @@ pub(super) trait Windows: Send + Sync {
 }
 
 /// A decoder for each width of vector up to the chosen one, the narrowest first. Narrow vectors
-/// are quicker, and need less cache, when there are few windows.
+/// are quicker, and need less cache, when there are few windows. For fewer still, [`AcrossStates`]
+/// comes first, if the code suits it.
 pub(super) fn each_width(trellis: &Arc<Trellis>, cut: Windowing) -> Vec<Box<dyn Windows>> {
     let make = |level: Level| dispatch!(level, simd => Box::new(Lanes::new(simd, trellis, cut)) as Box<dyn Windows>);
     let lanes = |level: Level| dispatch!(level, simd => lanes_of(simd));
@@ -46,7 +49,11 @@ pub(super) fn each_width(trellis: &Arc<Trellis>, cut: Windowing) -> Vec<Box<dyn 
     let narrower = levels
         .map(|(_, level)| level)
         .filter(|level| lanes(*level) < lanes(widest));
-    narrower.chain([widest]).map(make).collect()
+    let across_states = dispatch!(widest, simd => {
+        AcrossStates::new(simd, trellis, cut).map(|it| Box::new(it) as Box<dyn Windows>)
+    });
+    let in_lanes = narrower.chain([widest]).map(make);
+    across_states.into_iter().chain(in_lanes).collect()
 }
 
 fn lanes_of<S: Simd>(_: S) -> usize {
@@ -178,19 +185,18 @@ impl<S: Simd> Lanes<S> {
         for symbol in &mut self.symbols[(depth + in_last) * n..(depth + window) * n] {
             symbol.as_mut_slice()[last_lane] = 0;
         }
-        let (zero, one) = (S::u8s::splat(self.simd, 0), S::u8s::splat(self.simd, 1));
+        let zero = S::u8s::splat(self.simd, 0);
         let (k, is_placed) = (self.trellis.sections.len(), output.wants_corrections());
         let cell = window.min(if is_placed { CORRECTION_CELL } else { COUNTED });
         let (mut total, first_bit) = (0, output.items.len() - miniblocks * k);
         for comparison in &self.trellis.comparisons {
-            let upright = u8::from(!comparison.inverted);
             for first in (depth..depth + window).step_by(cell) {
                 let mut counts = zero;
                 for start in (first..first + cell).step_by(RUN) {
                     let sent = self.filtered(comparison.bit, start, &comparison.taps);
                     for (index, &sent) in sent.iter().enumerate() {
                         let symbol = self.symbols[(start + index) * n + comparison.symbol];
-                        counts += (symbol >> 7 ^ sent ^ upright) & symbol.min(one);
+                        counts += comparison.contradictions(symbol, sent);
                     }
                 }
                 let counts = counts.as_slice()[..=last_lane].iter();
@@ -224,30 +230,25 @@ impl<S: Simd> Windows for Lanes<S> {
     ) -> u64 {
         let bits = output.grow(miniblocks * self.trellis.sections.len());
         let (simd, lanes) = (self.simd, bits.len().div_ceil(self.bits.len()));
-        // Each stage is a function of its own, which compiles faster and better.
-        macro_rules! vectorized {
-            ($stage:expr) => {
-                simd.vectorize(
-                    #[inline(always)]
-                    || $stage,
-                )
-            };
-        }
-        vectorized!(self.load_windows(symbols, lanes));
+        vectorized!(simd, self.load_windows(symbols, lanes));
         let span = self.cut.span() * self.trellis.symbols;
-        vectorized!(scale(simd, &mut self.symbols[..span]));
+        vectorized!(simd, scale(simd, &mut self.symbols[..span]));
         if let Some(double_steps) = &mut self.double_steps {
-            vectorized!(double_steps.advance(&self.symbols, pins));
-            vectorized!(double_steps.traceback(&mut self.path));
+            vectorized!(simd, double_steps.advance(&self.symbols, pins));
+            vectorized!(simd, double_steps.traceback(&mut self.path));
         } else {
-            vectorized!(self.survivors.advance(&self.trellis, &self.symbols, pins));
             vectorized!(
+                simd,
+                self.survivors.advance(&self.trellis, &self.symbols, pins)
+            );
+            vectorized!(
+                simd,
                 self.survivors
                     .traceback(&self.trellis, lanes, &mut self.path)
             );
         }
-        vectorized!(self.store_bits(bits));
-        vectorized!(self.corrections(miniblocks, output))
+        vectorized!(simd, self.store_bits(bits));
+        vectorized!(simd, self.corrections(miniblocks, output))
     }
 }
 

@@ -25,8 +25,12 @@ impl ErasureGauge {
     /// sample that is punctured.
     pub(super) fn take(&mut self, symbols: &[i8]) -> bool {
         let left = self.until_verdict();
-        let sampled = symbols.iter().skip(left.saturating_sub(SAMPLE));
-        self.erasures += sampled.filter(|symbol| **symbol == 0).count();
+        let sampled = symbols
+            .get(left.saturating_sub(SAMPLE)..)
+            .unwrap_or_default();
+        // A narrow sum vectorizes.
+        let erased = sampled.iter().map(|symbol| u16::from(*symbol == 0));
+        self.erasures += usize::from(erased.fold(0, u16::wrapping_add));
         self.place = (self.place + symbols.len()) % PERIOD;
         if symbols.len() < left {
             return false;

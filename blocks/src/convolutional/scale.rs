@@ -30,19 +30,56 @@ pub(super) fn scale<S: Simd>(simd: S, symbols: &mut [S::u8s]) {
     }
     let (mut gains, mut largest) = ([S::u16s::splat(simd, 0); 2], zero);
     for (lane, largest) in largest.as_mut_slice().iter_mut().enumerate() {
-        let gain = (256 * u32::from(MEAN) * counts[lane] / sums[lane].max(1)).max(1) as u16;
-        gains[half_of(lane)].as_mut_slice()[lane / 2] = gain;
-        *largest = (256 * u16::from(CLIP)).div_ceil(gain).min(128) as u8;
+        (gains[half_of(lane)].as_mut_slice()[lane / 2], *largest) = gain(sums[lane], counts[lane]);
     }
     for symbol in symbols {
-        let magnitude = magnitude::<S>(*symbol).min(largest);
-        let [low, high] = halves::<S>(magnitude);
-        let rounded = (low * gains[0] + 128) >> 8 | (high * gains[1] + 128) & 0xff00;
-        let rounded = rounded.bitcast::<S::u8s>().min(S::u8s::splat(simd, CLIP));
-        let rounded = rounded.max(magnitude.min(one));
-        let is_negative = symbol.bitcast::<S::i8s>().simd_lt(S::i8s::splat(simd, 0));
-        *symbol = is_negative.select(zero - rounded, rounded);
+        *symbol = scaled(simd, *symbol, gains, largest);
     }
+}
+
+/// The same for the symbols of one window, which fill whole vectors.
+#[inline(always)]
+pub(super) fn scale_window<S: Simd>(simd: S, symbols: &mut [i8]) {
+    let (mut sum, mut count) = (0, 0);
+    // Narrow sums cannot overflow in a chunk.
+    for chunk in symbols.chunks(256) {
+        let magnitudes = chunk.iter().map(|symbol| u16::from(symbol.unsigned_abs()));
+        sum += u32::from(magnitudes.clone().fold(0, u16::wrapping_add));
+        count += u32::from(magnitudes.map(|it| it.min(1)).fold(0, u16::wrapping_add));
+    }
+    let (gain, largest) = gain(sum, count);
+    let (gains, largest) = (
+        [S::u16s::splat(simd, gain); 2],
+        S::u8s::splat(simd, largest),
+    );
+    for run in symbols.chunks_exact_mut(S::i8s::LEN) {
+        let scaled = scaled(
+            simd,
+            S::i8s::from_slice(simd, run).bitcast(),
+            gains,
+            largest,
+        );
+        scaled.bitcast::<S::i8s>().store_slice(run);
+    }
+}
+
+/// 256 times the gain for `count` symbols whose magnitudes have this `sum`, and the magnitude from
+/// which they are clipped.
+#[inline(always)]
+fn gain(sum: u32, count: u32) -> (u16, u8) {
+    let gain = (256 * u32::from(MEAN) * count / sum.max(1)).max(1) as u16;
+    (gain, (256 * u16::from(CLIP)).div_ceil(gain).min(128) as u8)
+}
+
+/// The `gains` are those of the two [`halves`].
+#[inline(always)]
+fn scaled<S: Simd>(simd: S, symbols: S::u8s, gains: [S::u16s; 2], largest: S::u8s) -> S::u8s {
+    let magnitude = magnitude::<S>(symbols).min(largest);
+    let [low, high] = halves::<S>(magnitude);
+    let rounded = (low * gains[0] + 128) >> 8 | (high * gains[1] + 128) & 0xff00;
+    let rounded = rounded.bitcast::<S::u8s>().min(CLIP).max(magnitude.min(1));
+    let is_negative = symbols.bitcast::<S::i8s>().simd_lt(0);
+    is_negative.select(S::u8s::splat(simd, 0) - rounded, rounded)
 }
 
 #[inline(always)]

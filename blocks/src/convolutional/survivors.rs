@@ -8,7 +8,7 @@ use fearless_simd::prelude::*;
 use super::trellis::{Section, Trellis};
 
 /// The symbols between two subtractions of the best metric.
-const SYMBOLS_PER_NORMALIZATION: usize = 16;
+pub(super) const SYMBOLS_PER_NORMALIZATION: usize = 16;
 
 /// A place where the encoder of one lane should be in state 0: before this miniblock.
 #[derive(Clone, Copy, Debug)]
@@ -25,21 +25,17 @@ pub(super) struct Survivors<S: Simd> {
     metrics: [Vec<S::u8s>; 2],
     /// For each section passed, a bit for each state: whether its first edge won.
     decisions: Vec<S::u8s>,
-    /// The labels of the four edges of each butterfly; empty unless the trellis is a shift
-    /// register of at least 8 states.
+    /// See [`Trellis::butterflies`].
     butterflies: Vec<[u8; 4]>,
 }
 
 impl<S: Simd> Survivors<S> {
     pub(super) fn new(simd: S, trellis: &Trellis) -> Self {
-        let Section { edges, shifts, .. } = &trellis.sections[0];
-        let pairs = edges.as_chunks().0.iter();
-        let labels = pairs.map(|[[a, b], [c, d]]| [a, b, c, d].map(|edge| edge.label));
         Self {
             simd,
-            metrics: [(); 2].map(|()| vec![S::u8s::splat(simd, 0); edges.len()]),
+            metrics: [(); 2].map(|()| vec![S::u8s::splat(simd, 0); trellis.states()]),
             decisions: Vec::new(),
-            butterflies: labels.filter(|_| *shifts && edges.len() >= 8).collect(),
+            butterflies: trellis.butterflies(),
         }
     }
 

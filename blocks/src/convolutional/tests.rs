@@ -291,6 +291,30 @@ fn double_steps_find_the_paths_of_single_ones() {
 }
 
 #[test]
+fn few_windows_give_the_bits_and_corrections_of_many() {
+    for text in ["ccsds-k7", "conv:117,155", "rsc:371,247", "conv:753,~561"] {
+        // Noise alone, with bursts at full scale, has the most ties and saturated metrics.
+        let level = |at: usize| if at % 900 < 40 { 127.0 } else { 4.0 };
+        let noise = sent(text, 9000, -20.0, 13).1.into_iter().enumerate();
+        let symbols: Vec<_> = noise.map(|(at, it)| (it * level(at) / 8.0) as i8).collect();
+        for (max_delay, length) in [(usize::MAX, 18_001), (0, 1000), (700, 4097), (0, 420)] {
+            let make = || decoder::<i8>(text).max_delay(max_delay).terminated();
+            check_chunking(make, &symbols[..length]);
+        }
+        // This leaves only the kernel that gives each window a lane.
+        let mut in_lanes = Trellis::new(&code(text));
+        in_lanes.sections[0].shifts = false;
+        for bits in [1, 16, 511, 512, 513, 1030, 2566] {
+            let symbols = sent(text, bits, 0.0, 14).1;
+            let run =
+                |mut decoder: ViterbiDecoder<f32>| (decoder.run(&symbols), decoder.counters());
+            let expected = run(ViterbiDecoder::on(in_lanes.clone()));
+            at_each_level(|_| assert!(run(decoder(text)) == expected, "{text}, {bits}"));
+        }
+    }
+}
+
+#[test]
 fn corrections_are_counted() {
     for (text, n, compared) in [
         ("ccsds-k7", 2, 2),

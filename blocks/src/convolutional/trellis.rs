@@ -1,5 +1,7 @@
 //! A code as the Viterbi decoder sees it.
 
+use fearless_simd::prelude::*;
+
 use super::Code;
 
 /// One of the two ways into a state.
@@ -51,6 +53,18 @@ pub(crate) struct Trellis {
     pub(crate) comparisons: Vec<Comparison>,
 }
 
+impl Comparison {
+    /// 1 in each lane whose symbol, in two's complement, is no erasure and contradicts the `sum`.
+    #[inline(always)]
+    pub(super) fn contradictions<S: Simd, V: SimdInt<S, Element = u8>>(
+        &self,
+        symbols: V,
+        sum: V,
+    ) -> V {
+        (symbols >> 7 ^ sum ^ u8::from(!self.inverted)) & symbols.min(1)
+    }
+}
+
 impl Section {
     /// The one section of a shift register, whose newest bit is the lowest of the state.
     /// `label` is given the `memory + 1` bits of the register, in the same order.
@@ -95,6 +109,15 @@ impl Trellis {
 
     pub(super) fn states(&self) -> usize {
         self.sections[0].edges.len()
+    }
+
+    /// The labels of the four edges of each butterfly; empty unless it is a shift register of at
+    /// least 8 states.
+    pub(super) fn butterflies(&self) -> Vec<[u8; 4]> {
+        let Section { edges, shifts, .. } = &self.sections[0];
+        let pairs = edges.as_chunks().0.iter();
+        let labels = pairs.map(|[[a, b], [c, d]]| [a, b, c, d].map(|edge| edge.label));
+        labels.filter(|_| *shifts && edges.len() >= 8).collect()
     }
 
     /// The fewest symbols, within m + 1 miniblocks, that differ between paths that part in the first.

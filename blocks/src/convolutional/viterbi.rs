@@ -31,7 +31,8 @@ use crate::{Count, Counters, Kernel, Output, Symbol};
 /// Where the erasures show that a stream was punctured, it deepens its traceback to suit.
 ///
 /// It counts `corrected_bits`: the symbols that contradict the decoded bits, the tail aside.
-/// Calls with 65536 symbols or more are the fastest. For a live stream, see
+/// Calls with 65536 symbols or more are the fastest. At rate 1/2 and from K = 7 on, small calls and
+/// short packets keep about a third of that speed. For a live stream, see
 /// [`max_delay`](Self::max_delay).
 ///
 /// ```
@@ -55,6 +56,8 @@ pub struct ViterbiDecoder<T = i8> {
     gauge: Option<ErasureGauge>,
     level: Level,
     widths: Vec<Box<dyn Windows>>,
+    /// The cut before this one, and its `widths`. Each punctured packet changes between the two.
+    other: Option<(Windowing, Vec<Box<dyn Windows>>)>,
     /// What is added to the metric of a path that starts or ends in a state other than 0.
     penalty: u8,
     /// The symbols from the start of the next window's span. Erasures precede a stream.
@@ -82,6 +85,7 @@ impl<T: Symbol> ViterbiDecoder<T> {
             gauge: Some(ErasureGauge::default()),
             level: crate::simd::level(),
             widths: each_width(&trellis, cut),
+            other: None,
             // Just under the metric of a wrong path, so a clean stream that was cut has no wrong bit.
             penalty: MEAN.saturating_mul(trellis.column_distance().max(1)) - MEAN / 2,
             held: vec![0; cut.depth * trellis.symbols],
@@ -127,7 +131,10 @@ impl<T: Symbol> ViterbiDecoder<T> {
 
     fn set_cut(&mut self, cut: Windowing) {
         if cut != self.cut {
-            (self.cut, self.widths) = (cut, each_width(&self.trellis, cut));
+            let kept = self.other.take().filter(|other| other.0 == cut);
+            let widths = kept.map_or_else(|| each_width(&self.trellis, cut), |other| other.1);
+            self.other = Some((self.cut, std::mem::replace(&mut self.widths, widths)));
+            self.cut = cut;
         }
     }
 
@@ -261,6 +268,7 @@ impl<T: Clone> Clone for ViterbiDecoder<T> {
         Self {
             trellis: self.trellis.clone(),
             widths: each_width(&self.trellis, self.cut),
+            other: None,
             held: self.held.clone(),
             input: self.input.clone(),
             ..*self
