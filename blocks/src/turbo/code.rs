@@ -39,6 +39,8 @@ impl Code {
     pub const DEFAULT_BITS: usize = 4096;
     /// The most information bits in a block.
     pub const MAX_BITS: usize = 1 << 17;
+    /// The symbols of both tails.
+    pub(crate) const TAILS: usize = 2 * TAIL_SYMBOLS;
 
     /// The code with blocks of this many information bits.
     pub fn new(information_bits: usize) -> Result<Self> {
@@ -56,7 +58,7 @@ impl Code {
 
     /// The coded symbols in a block, tails included.
     pub fn symbols(&self) -> usize {
-        3 * self.information_bits() + 2 * TAIL_SYMBOLS
+        3 * self.information_bits() + Self::TAILS
     }
 
     /// The order in which the second constituent reads a block.

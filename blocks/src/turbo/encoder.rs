@@ -35,7 +35,8 @@ impl Encoder {
     }
 }
 
-fn encode(code: &Code, bits: &[u8], output: &mut Output<u8>) {
+/// Appends the symbols of one whole block.
+pub(crate) fn encode(code: &Code, bits: &[u8], output: &mut Output<u8>) {
     let (body, tails) = output.grow(code.symbols()).split_at_mut(3 * bits.len());
     let mut states = [0; 2];
     let inputs = bits.iter().zip(code.permutation().sources());

@@ -1,9 +1,12 @@
 //! The three-path majority decoder, and the two-stage decoder that is its third path.
 
+use fearless_simd::{Level, dispatch};
+
 use super::Code;
 use super::paths::{Path, Streams, Vote, blockwise, corrections};
+use super::routes::fetch;
 use crate::decoding::gather::Gatherer;
-use crate::{Count, Counters, Kernel, Output, Symbol};
+use crate::{Count, Counters, Kernel, Output};
 
 /// Hard symbols to bits, by a vote among three Viterbi decoders. It does not iterate.
 ///
@@ -50,10 +53,11 @@ impl MajorityDecoder {
             engine: Engine {
                 code: code.clone(),
                 streams: Streams::new(code),
-                path: Path::new(),
-                first_result: Vec::with_capacity(bits),
+                level: crate::simd::level(),
+                paths: [(); 2].map(|()| Path::new(bits)),
+                merged: vec![0; bits],
                 interleaved: vec![0; bits],
-                results: [(); 3].map(|()| vec![0; bits]),
+                winners: vec![0; bits],
                 vote,
                 corrected: 0,
             },
@@ -80,11 +84,15 @@ impl Kernel for MajorityDecoder {
 struct Engine {
     code: Code,
     streams: Streams,
-    path: Path,
-    /// The result of path A, as symbols.
-    first_result: Vec<i8>,
+    level: Level,
+    /// One for A and then C, and one for B.
+    paths: [Path; 2],
+    /// The information symbols with the result of A in their lowest bit, which is spare. So one
+    /// pass through the interleaver serves both B and C.
+    merged: Vec<i8>,
     interleaved: Vec<i8>,
-    results: [Vec<u8>; 3],
+    /// The result of the vote, in the interleaved order.
+    winners: Vec<u8>,
     vote: Option<Vote>,
     corrected: u64,
 }
@@ -93,30 +101,43 @@ impl Engine {
     fn decode(&mut self, block: &[u8], came: usize, output: &mut Output<u8>) {
         self.streams.split(block, came);
         let (information, [first, second]) = (&self.streams.information, &self.streams.parities);
-        let sources = self.code.permutation().sources();
-        let [a, b, c] = &mut self.results;
-        a.copy_from_slice(self.path.decode(information, first));
+        let (sources, start) = (self.code.permutation().sources(), output.items.len());
+        let [path, path_b] = &mut self.paths;
 
-        let mut decode_second = |symbols: &[i8], result: &mut [u8]| {
-            for (interleaved, source) in self.interleaved.iter_mut().zip(sources) {
-                *interleaved = symbols[*source as usize];
-            }
-            let decoded = self.path.decode(&self.interleaved, second);
-            for (bit, source) in decoded.iter().zip(sources) {
-                result[*source as usize] = *bit;
-            }
-        };
-        self.first_result.clear();
-        self.first_result.extend(a.iter().map(|bit| bit.soft()));
-        decode_second(&self.first_result, c);
-        let start = output.items.len();
-        let bits = output.grow(sources.len());
-        if let Some(vote) = &mut self.vote {
-            decode_second(information, b);
-            vote.take([a, b, c], bits);
-        } else {
-            bits.copy_from_slice(c);
+        let a = path.decode(information, first);
+        output.items.extend_from_slice(a);
+        for (merged, (symbol, bit)) in self.merged.iter_mut().zip(information.iter().zip(a)) {
+            *merged = symbol | bit.cast_signed();
         }
-        self.corrected += corrections(block, came, start, output);
+        fetch(&mut self.interleaved, sources, &self.merged);
+        let a: &[u8] = bytemuck::cast_slice(&self.interleaved);
+        let c = path.decode(a, second);
+        let winners = if let Some(vote) = &mut self.vote {
+            for (symbol, merged) in self.merged.iter_mut().zip(&self.interleaved) {
+                *symbol = merged & !1;
+            }
+            let b = path_b.decode(&self.merged, second);
+            dispatch!(self.level, _ => vote.take([a, b, c], &mut self.winners));
+            &self.winners
+        } else {
+            c
+        };
+        overrule(a, winners, sources, &mut output.items[start..]);
+        self.corrected += dispatch!(self.level, _ => corrections(block, came, start, output));
+    }
+}
+
+/// Deinterleaves `winners` into `bits`, which hold the result of A. That is seldom overruled, so
+/// runs in which it has won are left as they are.
+fn overrule(a: &[u8], winners: &[u8], sources: &[u32], bits: &mut [u8]) {
+    const RUN: usize = 128;
+    let runs = a.chunks(RUN).zip(winners.chunks(RUN));
+    for ((a, winners), sources) in runs.zip(sources.chunks(RUN)) {
+        let changes = a.iter().zip(winners).fold(0, |any, (a, b)| any | (a ^ b));
+        if changes & 1 == 1 {
+            for (winner, source) in winners.iter().zip(sources) {
+                bits[*source as usize] = *winner;
+            }
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 mod code;
 mod encoder;
+mod hard_viterbi;
 mod iterative;
 mod majority;
 mod paths;
@@ -17,5 +18,6 @@ mod windows;
 
 pub use code::Code;
 pub use encoder::Encoder;
+pub(crate) use encoder::encode;
 pub use iterative::IterativeDecoder;
 pub use majority::MajorityDecoder;

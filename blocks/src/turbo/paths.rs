@@ -1,10 +1,14 @@
 //! The parts of the three-path decoder, shared by its kernel and its flowgraph.
 
+use std::fmt;
+
+use fearless_simd::{Level, dispatch};
+
 use super::Code;
 use super::code::TAIL_SYMBOLS;
-use crate::convolutional::{self, ViterbiDecoder};
+use super::hard_viterbi::{self, HardViterbi, received_step};
 use crate::decoding::CORRECTION_CELL;
-use crate::{Count, Counters, Kernel, Output, Symbol};
+use crate::{Count, Counters, Output, Symbol};
 
 /// The length of a parity stream's block: the tail follows the parity.
 pub(crate) fn parity_symbols(bits: usize) -> usize {
@@ -14,6 +18,7 @@ pub(crate) fn parity_symbols(bits: usize) -> usize {
 /// One block as three streams of ±32, with 0 for a symbol that never came.
 #[derive(Clone, Debug)]
 pub(crate) struct Streams {
+    level: Level,
     pub(crate) information: Vec<i8>,
     /// For each constituent, its parity and then the symbols of its tail.
     pub(crate) parities: [Vec<i8>; 2],
@@ -23,6 +28,7 @@ impl Streams {
     pub(crate) fn new(code: &Code) -> Self {
         let bits = code.information_bits();
         Self {
+            level: crate::simd::level(),
             information: vec![0; bits],
             parities: [(); 2].map(|()| vec![0; parity_symbols(bits)]),
         }
@@ -30,52 +36,77 @@ impl Streams {
 
     /// Splits a block, of which the first `came` symbols were received.
     pub(crate) fn split(&mut self, block: &[u8], came: usize) {
-        let symbol = |at| block[..came].get(at).map_or(0, |bit: &u8| bit.soft());
         let bits = self.information.len();
-        for (step, information) in self.information.iter_mut().enumerate() {
-            *information = symbol(3 * step);
-        }
+        let (body, tails) = block.split_at(3 * bits);
+        let [first, second] = &mut self.parities;
+        dispatch!(self.level, _ => split_triples(body, &mut self.information, first, second));
         for (side, parity) in self.parities.iter_mut().enumerate() {
-            let (body, tail) = parity.split_at_mut(bits);
-            for (step, parity) in body.iter_mut().enumerate() {
-                *parity = symbol(3 * step + 1 + side);
-            }
-            for (at, tail) in tail.iter_mut().enumerate() {
-                *tail = symbol(3 * bits + side * TAIL_SYMBOLS + at);
+            let (parity, tail) = parity.split_at_mut(bits);
+            parity[((came + 1 - side) / 3).min(bits)..].fill(0);
+            for (symbol, at) in tail.iter_mut().zip(side * TAIL_SYMBOLS..) {
+                *symbol = tails[at].soft() * i8::from(body.len() + at < came);
             }
         }
+        self.information[came.div_ceil(3).min(bits)..].fill(0);
     }
 }
 
-/// Viterbi decoding of one constituent, a block at a time.
-#[derive(Clone, Debug)]
+#[inline(always)]
+fn split_triples(bits: &[u8], information: &mut [i8], first: &mut [i8], second: &mut [i8]) {
+    let streams = information.iter_mut().zip(first).zip(second);
+    for (((information, first), second), [a, b, c]) in streams.zip(bits.as_chunks().0) {
+        (*information, *first, *second) = (a.soft(), b.soft(), c.soft());
+    }
+}
+
+/// Viterbi decoding of one constituent, a block at a time, on hard decisions and erasures.
 pub(crate) struct Path {
-    viterbi: ViterbiDecoder<i8>,
-    symbols: Vec<i8>,
-    decoded: Output<u8>,
+    level: Level,
+    bits: usize,
+    viterbi: Box<dyn HardViterbi>,
 }
 
 impl Path {
-    pub(crate) fn new() -> Self {
-        let code = convolutional::Code::recursive(0o23, &[0o35]).expect("23/35 is a sound code");
+    pub(crate) fn new(bits: usize) -> Self {
+        let level = crate::simd::level();
         Self {
-            viterbi: ViterbiDecoder::new(&code).terminated(),
-            symbols: Vec::new(),
-            decoded: Output::default(),
+            level,
+            bits,
+            viterbi: hard_viterbi::for_bits(level, bits),
         }
     }
 
     /// The bits of a block; `parity` ends with the tail.
     pub(crate) fn decode<T: Symbol>(&mut self, information: &[T], parity: &[i8]) -> &[u8] {
-        let (parity, tail) = parity.split_at(information.len());
-        self.symbols.clear();
-        let pairs = information.iter().zip(parity);
-        self.symbols.extend(pairs.flat_map(|(i, p)| [i.soft(), *p]));
-        self.symbols.extend_from_slice(tail);
-        self.decoded.clear();
-        self.viterbi.process(&self.symbols, &mut self.decoded);
-        self.viterbi.flush(&mut self.decoded);
-        &self.decoded.items
+        let (parity, tail) = parity.split_at(self.bits);
+        let (steps, last_steps) = self.viterbi.steps().split_at_mut(self.bits);
+        dispatch!(self.level, _ => pair_up(information, parity, steps));
+        for (step, [input, parity]) in last_steps.iter_mut().zip(tail.as_chunks().0) {
+            *step = received_step(*input, *parity);
+        }
+        self.viterbi.decode()
+    }
+}
+
+#[inline(always)]
+fn pair_up<T: Symbol>(information: &[T], parity: &[i8], steps: &mut [u8]) {
+    for (step, (information, parity)) in steps.iter_mut().zip(information.iter().zip(parity)) {
+        *step = received_step(information.soft(), *parity);
+    }
+}
+
+impl Clone for Path {
+    fn clone(&self) -> Self {
+        Self {
+            viterbi: hard_viterbi::for_bits(self.level, self.bits),
+            ..*self
+        }
+    }
+}
+
+impl fmt::Debug for Path {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Path({} bits)", self.bits)
     }
 }
 
@@ -87,12 +118,17 @@ pub(crate) struct Vote {
 }
 
 impl Vote {
+    /// Only the lowest bit of each item counts.
+    #[inline(always)]
     pub(crate) fn take(&mut self, [a, b, c]: [&[u8]; 3], winners: &mut [u8]) {
         self.bits += winners.len() as u64;
+        // Narrow sums vectorize, and a call is far shorter than 2³².
+        let mut disagreements = 0u32;
         for (winner, ((a, b), c)) in winners.iter_mut().zip(a.iter().zip(b).zip(c)) {
             *winner = (a & b | c & (a | b)) & 1;
-            self.disagreements += u64::from(((a ^ b) | (a ^ c)) & 1);
+            disagreements = disagreements.wrapping_add((((a ^ b) | (a ^ c)) & 1).into());
         }
+        self.disagreements += u64::from(disagreements);
     }
 
     pub(crate) fn count(&self, counters: &mut Counters) {

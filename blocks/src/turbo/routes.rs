@@ -29,8 +29,8 @@ impl Routes {
                 prior: vec![layout.slots() as u32; layout.slots()],
                 decisions: vec![0; bits],
             };
-            for (step, source) in sources.iter().enumerate() {
-                let (slot, bit) = (layout.slot(step), [step, *source as usize][side]);
+            for (step, (source, slot)) in sources.iter().zip(layout.in_order()).enumerate() {
+                let bit = [step, *source as usize][side];
                 routes.systematic[slot] = (3 * bit) as u32;
                 routes.parity[slot] = (3 * step + 1 + side) as u32;
                 routes.decisions[bit] = slot as u32;
@@ -51,14 +51,18 @@ impl Routes {
     }
 }
 
-/// Fills a plane with the `values` that `route` points to.
+/// Fills `plane` with the `values` that `route`, which is as long, points to.
 #[inline(never)]
-pub(super) fn fetch(plane: &mut [i16], route: &[u32], values: &[i16]) {
-    // Planes are whole rows; runs of a fixed length are unrolled.
-    let runs = plane.as_chunks_mut::<16>().0.iter_mut();
-    for (run, places) in runs.zip(route.as_chunks::<16>().0) {
+pub(super) fn fetch<T: Copy>(plane: &mut [T], route: &[u32], values: &[T]) {
+    // Runs of a fixed length are unrolled.
+    let ((runs, rest), (routes, last)) = (plane.as_chunks_mut::<16>(), route.as_chunks::<16>());
+    let fill = |run: &mut [T], places: &[u32]| {
         for (value, place) in run.iter_mut().zip(places) {
             *value = values[*place as usize];
         }
+    };
+    for (run, places) in runs.iter_mut().zip(routes) {
+        fill(run, places);
     }
+    fill(rest, last);
 }

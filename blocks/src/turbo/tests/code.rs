@@ -1,7 +1,7 @@
 use crate::Kernel;
 use crate::convolutional;
-use crate::interleave::Interleaver;
-use crate::testing::{check_kernel, random_bits};
+use crate::interleave::{Interleaver, Permutation};
+use crate::testing::{at_each_level, check_kernel, random_bits};
 use crate::turbo::spread::spread;
 use crate::turbo::{Code, Encoder};
 
@@ -32,6 +32,46 @@ fn the_interleaver_is_the_documented_one() {
         assert_eq!(sources[..4], start);
         let products = sources.iter().zip(0..).map(|(s, i)| u64::from(*s) * i);
         assert_eq!(products.sum::<u64>(), weighted_sum);
+    }
+}
+
+/// The manual's definition, entry by entry.
+fn defined_order(bits: usize) -> Vec<u32> {
+    let mut order = Permutation::seeded(bits, 0).unwrap().sources().to_vec();
+    let (spread, mut state) = (spread(bits), 1u64);
+    let is_crowded = |order: &[u32], at: usize| {
+        let distance =
+            |other: usize| at.abs_diff(other) + order[at].abs_diff(order[other]) as usize;
+        let mut near = at.saturating_sub(spread)..bits.min(at + spread);
+        2 * (bits - 1) - at - (order[at] as usize) < 2 * spread
+            || near.any(|other| other != at && distance(other) < spread)
+    };
+    for place in 0..bits {
+        for _ in 0..1000 * usize::from(is_crowded(&order, place)) {
+            state = state.wrapping_mul(6_364_136_223_846_793_005);
+            state = state.wrapping_add(1_442_695_040_888_963_407);
+            let other = ((u128::from(state) * bits as u128) >> 64) as usize;
+            order.swap(place, other);
+            if !is_crowded(&order, place) && !is_crowded(&order, other) {
+                break;
+            }
+            order.swap(place, other);
+        }
+    }
+    order
+}
+
+#[test]
+fn the_interleaver_follows_its_definition_at_each_level() {
+    for bits in (Code::MIN_BITS..130).chain([544, 2048, 32_703, 32_704, 70_000]) {
+        let expected = defined_order(bits);
+        at_each_level(|level| {
+            let code = Code::new(bits).unwrap();
+            assert!(
+                code.permutation().sources() == expected,
+                "{bits} at {level}"
+            );
+        });
     }
 }
 

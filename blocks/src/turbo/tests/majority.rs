@@ -1,8 +1,10 @@
-use crate::Kernel;
 use crate::convolutional::ViterbiDecoder;
 use crate::interleave::{Deinterleaver, Interleaver};
-use crate::testing::{check_kernel, differences, random_bits, with_errors};
+use crate::testing::{at_each_level, check_kernel, differences, random_bits, with_errors};
+use crate::turbo::paths::Path;
+use crate::turbo::trellis::{MEMORY, STATES, arrivals};
 use crate::turbo::{Code, Encoder, MajorityDecoder};
+use crate::{Kernel, Symbol};
 
 #[test]
 fn it_is_the_vote_of_the_three_defined_paths() {
@@ -14,7 +16,7 @@ fn it_is_the_vote_of_the_three_defined_paths() {
         let mut symbols: Vec<_> = pairs.flat_map(|(i, p)| [*i, p]).collect();
         symbols.extend(&received[6000 + 8 * side..][..8]);
         let viterbi = ViterbiDecoder::<u8>::new(&"rsc:23,35".parse().unwrap());
-        viterbi.terminated().run(&symbols)
+        viterbi.traceback(1024).terminated().run(&symbols)
     };
     let second = |information: &[u8]| {
         let interleaved = Interleaver::new(code.permutation().clone()).run(information);
@@ -33,6 +35,67 @@ fn it_is_the_vote_of_the_three_defined_paths() {
     assert_eq!(count("path_disagreements"), split);
     assert_eq!(count("corrected_bits"), differences(&voted, &branch(0)));
     assert_eq!(MajorityDecoder::two_stage(&code).run(&received), c);
+}
+
+/// One pass of the Viterbi algorithm over pairs of symbols, with no windows.
+fn nearest_input(pairs: &[[i8; 2]]) -> Vec<u8> {
+    let mut metrics: [u32; STATES] = std::array::from_fn(|state| 100 * u32::from(state != 0));
+    let mut winners = Vec::new();
+    for [information, parity] in pairs {
+        let cost = |sent: usize, got: i8| u32::from(got != 0 && usize::from(got.bit()) != sent);
+        let best = (0..STATES).map(|state| {
+            let ways = arrivals(state).map(|it| {
+                (
+                    metrics[it.from] + cost(it.bit, *information) + cost(it.parity, *parity),
+                    it,
+                )
+            });
+            ways[usize::from(ways[1].0 < ways[0].0)]
+        });
+        let best: Vec<_> = best.collect();
+        metrics = std::array::from_fn(|state| best[state].0);
+        winners.push(best);
+    }
+    let (mut bits, mut state) = (vec![0; pairs.len()], 0);
+    for (bit, winners) in bits.iter_mut().zip(&winners).rev() {
+        (*bit, state) = (winners[state].1.bit as u8, winners[state].1.from);
+    }
+    bits[..pairs.len() - MEMORY].to_vec()
+}
+
+#[test]
+fn a_path_finds_the_nearest_codeword_at_each_level_whatever_it_receives() {
+    for bits in [8, 9, 10, 11, 60, 124, 125, 509, 1021, 4096] {
+        let count = 2 * (bits + MEMORY);
+        let soft = |bits: Vec<u8>| Vec::from_iter(bits.iter().map(|bit| bit.soft()));
+        let noise = soft(random_bits(count, 8));
+        let heard = with_errors(&vec![1; count], 0.3, 9);
+        let erased = noise.iter().zip(heard).map(|(it, heard)| it * heard as i8);
+        // With constant and periodic symbols, a window may never forget how it started.
+        let periodic = |period: &[i8]| period.iter().copied().cycle().take(count).collect();
+        for symbols in [
+            soft(with_errors(&vec![0; count], 0.05, 10)),
+            erased.collect(),
+            noise.clone(),
+            periodic(&[32]),
+            periodic(&[0]),
+            periodic(&[32, -32, -32]),
+        ] {
+            let pairs = symbols.as_chunks().0;
+            let branch =
+                |side: usize| Vec::from_iter(pairs[..bits].iter().map(|it: &[i8; 2]| it[side]));
+            let parity = [&branch(1), &symbols[2 * bits..]].concat();
+            let expected = nearest_input(pairs);
+            at_each_level(|level| {
+                let mut path = Path::new(bits);
+                path.decode(&noise[..bits], &parity);
+                assert!(
+                    path.decode(&branch(0), &parity) == expected,
+                    "{bits} at {level}"
+                );
+            });
+        }
+    }
 }
 
 #[test]

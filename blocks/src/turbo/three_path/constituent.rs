@@ -17,7 +17,8 @@ use crate::{Controlled, Symbol};
 /// Viterbi decoding of one constituent: `information` and `parity` to bits on `output`.
 ///
 /// `parity` comes from the [`Demultiplexer`](super::Demultiplexer). `information` takes its `i8`
-/// symbols or another decoder's `u8` bits, in whole blocks; its tags are passed on.
+/// symbols or another decoder's `u8` bits, in whole blocks; its tags are passed on. Only the signs of
+/// symbols count, and 0 is an erasure.
 #[derive(Block)]
 #[message_inputs(cmd)]
 #[message_outputs(events)]
@@ -44,7 +45,7 @@ impl<T: Symbol> ConstituentDecoder<T> {
             parity: DefaultCpuReader::default(),
             output: DefaultCpuWriter::default(),
             bits: code.information_bits(),
-            path: Path::new(),
+            path: Path::new(code.information_bits()),
             tag_reader: TagReader::default(),
             output_queue: OutputQueue::default(),
             commands: Controlled::stateless("ConstituentDecoder"),

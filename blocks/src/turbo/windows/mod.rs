@@ -112,8 +112,24 @@ impl Layout {
     /// The slot of the block's step number `index`; the tail follows the information bits.
     pub(super) fn slot(self, index: usize) -> usize {
         let at = index + GUARD_STEPS;
-        let (window, step) = (at / self.steps, at % self.steps);
+        self.slot_at(at / self.steps, at % self.steps)
+    }
+
+    fn slot_at(self, window: usize, step: usize) -> usize {
         (window / LANES * self.steps + step) * LANES + window % LANES
+    }
+
+    /// The slots of the block's steps, from the first on, with no division for each.
+    pub(super) fn in_order(self) -> impl Iterator<Item = usize> {
+        let (mut window, mut step) = (GUARD_STEPS / self.steps, GUARD_STEPS % self.steps);
+        std::iter::repeat_with(move || {
+            let slot = self.slot_at(window, step);
+            step += 1;
+            if step == self.steps {
+                (window, step) = (window + 1, 0);
+            }
+            slot
+        })
     }
 }
 
@@ -191,7 +207,7 @@ pub(super) struct Windows {
 impl Windows {
     pub(super) fn new(layout: Layout, bits: usize) -> Self {
         let mut exempt = Plane::new(layout.slots(), i16::MAX);
-        (0..bits).for_each(|bit| exempt[layout.slot(bit)] = i16::MIN);
+        (layout.in_order().take(bits)).for_each(|slot| exempt[slot] = i16::MIN);
         Self {
             level: crate::simd::level(),
             layout,
