@@ -5,7 +5,9 @@
 
 use fearless_simd::{Level, dispatch};
 
-use super::layout::{self, COLUMNS, CORRECTABLE_BYTES, FRAME_BYTES, FRAME_SYMBOLS, ROWS};
+use super::layout::{
+    self, CODED_SYMBOLS, COLUMNS, CORRECTABLE_BYTES, FRAME_BYTES, FRAME_SYMBOLS, ROWS,
+};
 use crate::bits::{differing_bits, pack_byte};
 use crate::convolutional::ViterbiDecoder;
 use crate::framing::ccsds::Coder;
@@ -81,13 +83,18 @@ impl Ao40Deframer {
     fn search(&mut self, count: usize, output: &mut Output<u8>) {
         let symbols = &self.held[self.cursor..];
         let (mut correlations, mut energies) = ([0; BATCH], [0; BATCH]);
-        dispatch!(self.level, _ => {
+        let has_candidate = dispatch!(self.level, _ => {
             correlate(symbols, taps(layout::sync_vector(), ROWS), &mut correlations[..count]);
             sliding_energy(symbols, COLUMNS, ROWS, &mut energies[..count]);
+            // Unlike the loop below, this one is vectorized.
+            let mut has_candidate = false;
+            for (correlation, energy) in correlations[..count].iter().zip(&energies) {
+                has_candidate |= exceeds(i32::from(*correlation), *energy, WORTH_DECODING);
+            }
+            has_candidate
         });
-        for (offset, (correlation, energy)) in
-            correlations[..count].iter().zip(&energies).enumerate()
-        {
+        let tried = &correlations[..count * usize::from(has_candidate)];
+        for (offset, (correlation, energy)) in tried.iter().zip(&energies).enumerate() {
             let exceeds = |threshold| exceeds(i32::from(*correlation), *energy, threshold);
             if exceeds(WORTH_DECODING) {
                 let start = self.cursor + offset;
@@ -111,9 +118,11 @@ impl Ao40Deframer {
         let inner_corrections =
             |inner: &ViterbiDecoder<i8>| inner.counters().total(Count::CorrectedBits);
         let earlier = inner_corrections(&self.inner);
-        self.coded.clear();
-        let symbols = layout::places().map(|place| polarity * self.held[start + place]);
-        self.coded.extend(symbols);
+        let (frame, places) = (&self.held[start..][..FRAME_SYMBOLS], layout::places());
+        self.coded.resize(CODED_SYMBOLS, 0);
+        let coded = &mut self.coded[..];
+        (places.enumerate())
+            .for_each(|(at, place)| coded[at] = polarity.wrapping_mul(frame[place]));
         self.bits.clear();
         self.inner.process(&self.coded, &mut self.bits);
         self.inner.flush(&mut self.bits);

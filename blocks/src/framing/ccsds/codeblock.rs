@@ -7,6 +7,7 @@ use fec::reed_solomon::ccsds::{
 };
 use fec::reed_solomon::{Decoder, Encoder};
 
+use super::field::{FIELD, ROOTS, roots_of};
 use super::format::{CODEWORD_BYTES, CcsdsFormat, RsBasis};
 
 #[derive(Clone, Debug)]
@@ -54,7 +55,7 @@ impl Coder {
         self.scramble(block);
         for first in 0..self.format.depth {
             let word = self.read_word(block, first);
-            let Some(code) = &mut self.code else { return };
+            let Some(code) = &self.code else { return };
             let word = code.encode(&word);
             self.write_word(&word, block, first);
         }
@@ -112,9 +113,8 @@ type Word = [u8; CODEWORD_BYTES];
 struct ReedSolomon {
     message_bytes: usize,
     parity_bytes: usize,
-    encoder: Encoder,
-    /// For the code with only the first half of the roots.
-    half_encoder: Encoder,
+    /// The parity of each message of one byte, as a number with the first byte on top.
+    parities: Vec<[u128; 2]>,
     decoder: Decoder,
 }
 
@@ -123,42 +123,56 @@ impl ReedSolomon {
         let (field, gap) = (CCSDS_PRIMITIVE_POLYNOMIAL, CCSDS_GENERATOR_ROOT_GAP);
         let roots = format.parity_bytes;
         let first_root = 128 - roots as u8 / 2;
+        let (mut encoder, mut parities) =
+            (Encoder::new(field, first_root, gap, roots), vec![[0; 2]]);
+        // The code is linear, so each bit of the byte doubles the table.
+        for bit in 0..u8::BITS {
+            let mut word = [0; CODEWORD_BYTES];
+            (encoder.encode(&[1 << bit], &mut word)).expect("one byte fits a codeword");
+            let halves = word[1..].as_chunks().0;
+            let [high, low] = [halves[0], halves[1]].map(u128::from_be_bytes);
+            parities.extend(parities.clone().iter().map(|[a, b]| [a ^ high, b ^ low]));
+        }
         Self {
             message_bytes: format.frame_bytes / format.depth,
             parity_bytes: roots,
-            encoder: Encoder::new(field, first_root, gap, roots),
-            half_encoder: Encoder::new(field, first_root, gap, roots / 2),
+            parities,
             decoder: Decoder::new(field, first_root, gap, roots),
         }
     }
 
-    /// The codeword that starts with the message in `word`.
-    fn encode(&mut self, word: &Word) -> Word {
-        encode(&mut self.encoder, &word[..self.message_bytes])
+    /// The codeword that starts with the message in `word`. As for a CRC, a table gives the
+    /// remainder a byte at a time.
+    fn encode(&self, word: &Word) -> Word {
+        let (message, mut codeword) = (&word[..self.message_bytes], [0; CODEWORD_BYTES]);
+        let remainder = message.iter().fold([0u128; 2], |[high, low], byte| {
+            let [a, b] = self.parities[usize::from(byte ^ (high >> 120) as u8)];
+            [(high << 8 | low >> 120) ^ a, low << 8 ^ b]
+        });
+        let parity = remainder.map(u128::to_be_bytes);
+        codeword[..message.len()].copy_from_slice(message);
+        codeword[message.len()..][..self.parity_bytes]
+            .copy_from_slice(&parity.as_flattened()[..self.parity_bytes]);
+        codeword
     }
 
     /// The codeword that bounded-distance decoding makes of `word`.
     fn nearest(&mut self, word: &Word) -> Option<Word> {
-        if self.encode(word) == *word {
-            return Some(*word);
+        let (encoded, length) = (self.encode(word), self.message_bytes + self.parity_bytes);
+        if encoded == *word {
+            return Some(encoded);
         }
-        // A word whose first half of the syndromes vanishes is beyond repair, and its error locator
-        // can overrun the decoder's tables.
-        let half_message = &word[..self.message_bytes + self.parity_bytes / 2];
-        if encode(&mut self.half_encoder, half_message) == *word {
+        // The decoder takes several times as long to give up on noise, and the error locator of a
+        // word beyond repair can overrun its tables.
+        let mut syndromes = [0; ROOTS];
+        for at in self.message_bytes..length {
+            FIELD.extend(&mut syndromes, word[at] ^ encoded[at]);
+        }
+        if !FIELD.is_correctable(&syndromes[roots_of(self.parity_bytes)]) {
             return None;
         }
         let mut message = [0; CODEWORD_BYTES];
-        let received = &word[..self.message_bytes + self.parity_bytes];
-        self.decoder.decode(received, &mut message).ok()?;
+        self.decoder.decode(&word[..length], &mut message).ok()?;
         Some(self.encode(&message))
     }
-}
-
-fn encode(encoder: &mut Encoder, message: &[u8]) -> Word {
-    let mut word = [0; CODEWORD_BYTES];
-    encoder
-        .encode(message, &mut word)
-        .expect("the format keeps a message within one codeword");
-    word
 }

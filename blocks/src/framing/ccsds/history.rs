@@ -1,6 +1,9 @@
 //! The received bits that a deframer may have to read again.
 
 use std::collections::VecDeque;
+use std::ops::Range;
+
+use fearless_simd::{Level, dispatch};
 
 use super::marker::Polarity;
 use crate::framing::bit_queue::BitQueue;
@@ -11,6 +14,7 @@ pub(super) const FIRST_PLACE: u64 = 64;
 /// A frame's *place* is the number of its marker's last bit.
 #[derive(Clone, Debug)]
 pub(super) struct BitHistory {
+    level: Level,
     queue: BitQueue,
     /// Where the stream has stopped, while only padding follows that.
     stop: Option<u64>,
@@ -27,6 +31,7 @@ impl BitHistory {
         queue.push(&[0; FIRST_PLACE as usize]);
         let starts = [(FIRST_PLACE, taken)].into();
         Self {
+            level: crate::simd::level(),
             queue,
             stop: None,
             taken,
@@ -97,6 +102,25 @@ impl BitHistory {
             }
             (window, ahead) = ((window << 1) | (ahead >> 63), ahead << 1);
             window
+        })
+    }
+
+    /// The first of `places`, which have come, whose window `fits`; or else their end. Most of the
+    /// time on noise is spent here, so `fits` must be inlined, and have no branches.
+    pub(super) fn find(&self, places: Range<u64>, fits: impl Fn(u64) -> bool) -> u64 {
+        const RUN: u64 = 32;
+        dispatch!(self.level, _ => {
+            for first in places.clone().step_by(RUN as usize) {
+                let (before, ahead) = (self.window(first - 1), self.queue.word(first));
+                let mut found = 0;
+                for at in 0..RUN {
+                    found |= u64::from(fits(before << (at + 1) | ahead >> (63 - at))) << at;
+                }
+                if found != 0 {
+                    return places.end.min(first + u64::from(found.trailing_zeros()));
+                }
+            }
+            places.end
         })
     }
 

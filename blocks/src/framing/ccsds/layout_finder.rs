@@ -198,8 +198,18 @@ impl LayoutFinder {
             true => (sure, MOST_HALVINGS.0),
             false => (sure, MOST_HALVINGS.1),
         };
-        for (place, window) in (self.cursor..limit).zip(history.windows(self.cursor)) {
-            self.cursor = place + 1;
+        let (marker, limit) = (self.marker, limit.min(history.end()));
+        while self.cursor < limit {
+            let place = history.find(
+                self.cursor..limit,
+                #[inline(always)]
+                move |it| marker.find(it, tolerance).is_some() | marker.is_differential_of(it),
+            );
+            self.cursor = limit.min(place + 1);
+            if place == limit {
+                break;
+            }
+            let window = history.window(place);
             counts.differential += u64::from(self.marker.is_differential_of(window));
             let Some(polarity) = self.marker.find(window, tolerance) else {
                 continue;

@@ -11,7 +11,7 @@ use super::codeblock::Coder;
 use super::content::{
     crosses_marker, hides_scrambler, is_periodic, looks_scrambled, run_length, stops_at_end,
 };
-use super::field::{FIELD, ROOTS, roots_of};
+use super::field::{FIELD, ROOTS, are_surely_complex, roots_of};
 use super::format::{CODEWORD_BYTES, CcsdsFormat, MAX_DEPTH, RsBasis};
 use super::selector::Allowed;
 
@@ -22,6 +22,9 @@ pub(super) const TELLING_ZEROS: usize = 4;
 /// screened, and its neighbours if it passes, which costs up to two of the errors that can be
 /// found.
 const ADVICE_STRIDE: usize = 5;
+
+/// Fewer lengths than this are quicker to try one by one than in SIMD lanes.
+const FEWEST_IN_LANES: usize = 8;
 
 /// How well a codeblock tells its layout from the others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -166,8 +169,16 @@ fn screen_lengths(
         };
         let lengths =
             (parity + 1..=words.len()).filter(|it| only.is_none_or(|only| only == it * depth));
-        for group in lengths.collect::<Vec<_>>().chunks(stride) {
-            let is_near = group.len() == 1 || errors_at(group[group.len() / 2]).is_some();
+        let lengths: Vec<_> = lengths.collect();
+        let middle = |group: &[usize]| group[group.len() / 2];
+        let syndromes = |group| &words[middle(group) - 1].0[roots_of(parity)];
+        let middles: Vec<_> = lengths.chunks(stride).map(syndromes).collect();
+        let are_far = match middles.len() {
+            count @ ..FEWEST_IN_LANES => vec![false; count],
+            _ => are_surely_complex(&middles),
+        };
+        for (group, is_far) in lengths.chunks(stride).zip(are_far) {
+            let is_near = !is_far && (group.len() == 1 || errors_at(middle(group)).is_some());
             for length in group.iter().filter(|length| is_near || is_due(**length)) {
                 let errors = errors_at(*length);
                 candidates.extend(errors.map(|it| (format.resized(length * depth, parity), it)));

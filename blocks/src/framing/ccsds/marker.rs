@@ -53,13 +53,13 @@ impl CcsdsMarker {
     }
 
     /// How many of the lowest bits of `window` differ from it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn wrong_bits(self, window: u64, polarity: Polarity) -> u32 {
         distance(window ^ polarity, self.value, self.bits)
     }
 
     /// The polarity in which `window` ends in this marker, with at most `tolerance` wrong bits.
-    #[inline]
+    #[inline(always)]
     pub(super) fn find(self, window: u64, tolerance: u32) -> Option<Polarity> {
         match_bits(window, self.value, self.bits, tolerance)
     }
@@ -76,18 +76,18 @@ impl CcsdsMarker {
     }
 
     /// The polarity in which `window` ends in this marker's last two bytes.
-    #[inline]
+    #[inline(always)]
     pub(super) fn find_end(self, window: u64) -> Option<Polarity> {
         Self { bits: 16, ..self }.find(window, 0)
     }
 
     /// Whether `window` would end in this marker with differential decoding added or removed.
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_differential_of(self, window: u64) -> bool {
         let changes = |bits: u64| bits ^ (bits >> 1);
         // The first bit depends on what came before the marker.
         let agree = |a: u64, b: u64| distance(a, b, self.bits - 1) == 0;
-        agree(changes(window), self.value) || agree(window, changes(self.value))
+        agree(changes(window), self.value) | agree(window, changes(self.value))
     }
 
     /// Whether `window` ends in this marker plus a short periodic pattern, with at most `tolerance`

@@ -108,9 +108,10 @@ impl Synchronizer {
         let (period, marker_bits) = (self.period(), self.format.marker.bits() as u64);
         let limit = limit.min(history.end().saturating_sub(period));
         'restart: while self.position.cursor < limit {
-            let first = self.position.cursor;
+            let first = self.skip_noise(history, limit);
+            let last = limit.min(first + marker_bits + 1);
             let [own, next, later] = [0, period, marker_bits].map(|it| history.windows(first + it));
-            for (place, ((own, next), later)) in (first..limit).zip(own.zip(next).zip(later)) {
+            for (place, ((own, next), later)) in (first..last).zip(own.zip(next).zip(later)) {
                 if let Some(candidate) = self.candidate(place, own, next) {
                     self.position.cursor = place;
                     if !self.decode(history, candidate) {
@@ -133,9 +134,30 @@ impl Synchronizer {
                     return Some(candidate);
                 }
             }
-            self.position.cursor = limit;
+            self.position.cursor = last;
         }
         None
+    }
+
+    /// The first place from the cursor on that may have a candidate, early or not; or else `limit`.
+    fn skip_noise(&self, history: &BitHistory, limit: u64) -> u64 {
+        let (cursor, period, marker) = (self.position.cursor, self.period(), self.format.marker);
+        let (Tolerances { faint, sure, .. }, early) = (self.most_wrong, marker.bits() as u64);
+        let due = (self.position.last_frame)
+            .map(|(last, _)| last + (cursor - last).next_multiple_of(period))
+            .filter(|place| self.due_polarity(*place).is_some());
+        let limit = limit.min(due.unwrap_or(limit));
+        let own = history.find(
+            cursor..limit + early,
+            #[inline(always)]
+            move |window| marker.find(window, faint).is_some() | marker.find_end(window).is_some(),
+        );
+        let next = history.find(
+            cursor + period..cursor.max(own - early) + period,
+            #[inline(always)]
+            move |window| marker.find(window, sure).is_some(),
+        );
+        next - period
     }
 
     /// Moves past a frame, and expects the next after it.

@@ -136,8 +136,9 @@ impl PacketDeframer {
             return;
         }
         let pairs = self.code.encode(&bits).into_iter().zip(codeword);
-        let wrong = pairs.filter(|(sent, heard)| **heard != 0 && *sent != heard.bit());
-        let corrected = wrong.count() as u64;
+        let wrong = pairs.map(|(sent, heard)| u32::from((*heard != 0) & (sent != heard.bit())));
+        // A narrow sum vectorizes.
+        let corrected = u64::from(wrong.fold(0, u32::wrapping_add));
         output.push_frame(&payload, FrameInfo::new(span, corrected));
         self.corrected_bits += corrected;
         self.frames_ok += 1;

@@ -3,7 +3,7 @@
 use super::PacketCode;
 use super::layout::{
     LENGTH_SYMBOLS, MAX_PACKET_BYTES, POSTAMBLE_SYMBOLS, PREAMBLE_SYMBOLS, SYNC_SYMBOLS, SYNC_WORD,
-    bits_of, checked_bits, filler_bits, length_word, scrambler_bits,
+    bits_of, checked_bits, filler_bits, length_word, scramble,
 };
 use crate::{Error, Event, Kernel, Output, Result};
 
@@ -59,9 +59,11 @@ impl PacketFramer {
         let mut codeword = self.code.encode(&checked_bits(&self.held));
         // With QPSK, the next sync word must start on I.
         codeword.resize(codeword.len().next_multiple_of(2), 0);
-        let plain = bits_of(length_word(self.held.len()), LENGTH_SYMBOLS).chain(codeword);
         bits.extend(bits_of(SYNC_WORD, SYNC_SYMBOLS));
-        bits.extend(plain.zip(scrambler_bits()).map(|(bit, mask)| bit ^ mask));
+        let start = bits.len();
+        bits.extend(bits_of(length_word(self.held.len()), LENGTH_SYMBOLS));
+        bits.extend(codeword);
+        scramble(&mut bits[start..], |bit, mask| *bit ^= mask);
         self.held.clear();
     }
 

@@ -17,7 +17,7 @@ pub(super) const HEADER_SYMBOLS: usize = SYNC_SYMBOLS + LENGTH_SYMBOLS;
 
 /// The generator of the (63, 16) BCH code, whose distance is 23.
 const LENGTH_GENERATOR: u64 = 0o6331141367235453;
-const LENGTH_BITS: u32 = 12;
+pub(super) const LENGTH_BITS: u32 = 12;
 
 /// The codeword for a packet's length: that BCH code, shortened to 12 bits and extended by a
 /// parity bit, so that two lengths differ in at least 24 symbols.
@@ -36,9 +36,17 @@ pub(super) fn filler_bits() -> impl Iterator<Item = u8> {
     filler().flat_map(unpack_byte)
 }
 
-/// What is added to the symbols after the sync word.
-pub(super) fn scrambler_bits() -> impl Iterator<Item = u8> {
-    scrambler().flat_map(unpack_byte)
+/// Combines each of the `symbols` after the sync word with its bit of the scrambler.
+#[inline(always)]
+pub(super) fn scramble<T>(symbols: &mut [T], add: impl Fn(&mut T, u8)) {
+    let ((octets, rest), mut masks) = (symbols.as_chunks_mut::<8>(), scrambler().map(unpack_byte));
+    let add_all = |symbols: &mut [T], mask: [u8; 8]| {
+        (symbols.iter_mut().zip(mask)).for_each(|(symbol, bit)| add(symbol, bit));
+    };
+    for (octet, mask) in octets.iter_mut().zip(&mut masks) {
+        add_all(octet, mask);
+    }
+    add_all(rest, masks.next().unwrap_or_default());
 }
 
 /// The bits that the channel code takes for a packet of this length.
@@ -50,5 +58,5 @@ pub(super) fn information_bits(bytes: usize) -> usize {
 pub(super) fn checked_bits(payload: &[u8]) -> Vec<u8> {
     let check = CRC.checksum(payload).to_be_bytes();
     let bytes = payload.iter().copied().chain(check);
-    bytes.flat_map(unpack_byte).collect()
+    Vec::from_iter(bytes.map(unpack_byte)).into_flattened()
 }

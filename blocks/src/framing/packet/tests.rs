@@ -1,4 +1,5 @@
-use super::layout::{MAX_PACKET_BYTES, length_word};
+use super::layout::{LENGTH_SYMBOLS, MAX_PACKET_BYTES, bits_of, length_word};
+use super::search::likeliest_length;
 use super::*;
 use crate::convolutional::{self, ViterbiDecoder};
 use crate::testing::{check_kernel, random_bits, random_bytes, whole_output, with_noise};
@@ -36,6 +37,20 @@ fn any_two_lengths_differ_in_24_symbols() {
     let weights = (1..4096).map(|length| length_word(length).count_ones());
     assert_eq!(weights.min(), Some(24));
     assert!((0..4096).all(|length| length_word(length) >> 60 == 0));
+}
+
+#[test]
+fn the_transform_finds_the_length_that_trying_each_one_finds() {
+    for (bytes, esn0_db) in (0..=MAX_PACKET_BYTES)
+        .step_by(64)
+        .zip([20.0, -3.0, -20.0].repeat(11))
+    {
+        let word = |bytes| bits_of(length_word(bytes), LENGTH_SYMBOLS);
+        let symbols = soft(&Vec::from_iter(word(bytes)), esn0_db, bytes as u64);
+        let term = |(bit, symbol): (u8, &i8)| (2 * i32::from(bit) - 1) * i32::from(*symbol);
+        let each = (0..=MAX_PACKET_BYTES).map(|it| (word(it).zip(&symbols).map(term).sum(), it));
+        assert_eq!(Some(likeliest_length(&symbols)), each.max());
+    }
 }
 
 #[test]
