@@ -8,13 +8,15 @@ use wait4::Wait4;
 
 use crate::Outcome;
 
-const RUNS: usize = 5;
+const RUNS: usize = 3;
 
 pub(crate) struct Cost {
     /// User and system time, of all threads.
     pub(crate) cpu_seconds: f64,
     /// The peak of resident memory.
     pub(crate) mebibytes: f64,
+    /// Whether it found no link, or left errors. Near a code's threshold, a few blocks may stay unsettled.
+    pub(crate) is_incomplete: bool,
 }
 
 pub(crate) struct Folder(TempDir);
@@ -42,15 +44,15 @@ impl Folder {
             .stderr(std::fs::File::create(self.path("log"))?)
             .spawn()?
             .wait4()?;
-        // Near a code's threshold, a few blocks may stay unsettled.
-        let has_left_errors = arguments.starts_with("decode") && ended.status.code() == Some(3);
-        if !ended.status.success() && !has_left_errors {
+        let is_incomplete = ended.status.code() == Some(3);
+        if !ended.status.success() && !is_incomplete {
             let log = std::fs::read_to_string(self.path("log"))?;
             return Err(format!("`fecflow {arguments}` failed: {log}").into());
         }
         Ok(Cost {
             cpu_seconds: (ended.rusage.utime + ended.rusage.stime).as_secs_f64(),
             mebibytes: ended.rusage.maxrss as f64 / f64::from(1 << 20),
+            is_incomplete,
         })
     }
 
@@ -61,6 +63,7 @@ impl Folder {
             Ok(Cost {
                 cpu_seconds: best.cpu_seconds.min(cost.cpu_seconds),
                 mebibytes: best.mebibytes.max(cost.mebibytes),
+                ..cost
             })
         })
     }

@@ -11,10 +11,8 @@ use crate::process::Folder;
 pub(crate) enum Unit {
     /// Decoded information bits.
     Bits,
-    /// Received samples.
+    /// Samples, received or sent.
     Samples,
-    /// They have no baseline.
-    SentSamples,
 }
 
 pub(crate) struct Table<'a> {
@@ -32,8 +30,10 @@ impl<'a> Table<'a> {
             level => vec![level],
         };
         let title = |level: &&str| {
-            let name = level.to_uppercase().replace("512", "-512");
-            format!(" {name}, per CPU-second | Times GNU Radio |")
+            format!(
+                " {}, per CPU-second | Times GNU Radio |",
+                level_title(level)
+            )
         };
         let titles: String = levels.iter().map(title).collect();
         println!("| Command | Input |{titles} Memory |");
@@ -56,18 +56,24 @@ impl<'a> Table<'a> {
         let (unit, baseline) = match unit {
             Unit::Bits => ("Mbit/s", self.baseline.viterbi),
             Unit::Samples => ("Msamples/s", self.baseline.receiver),
-            Unit::SentSamples => ("Msamples/s", None),
         };
-        let (mut cells, mut mebibytes) = (String::new(), 0f64);
+        let (mut cells, mut mebibytes, mut is_incomplete) = (String::new(), 0f64, false);
         for level in &self.levels {
             let cost = self.folder.time(&format!("{command} {file}"), level)?;
             let speed = count / cost.cpu_seconds / 1e6;
             cells += &format!(" {speed:.0} {unit} | {} |", ratio(speed, baseline));
             mebibytes = mebibytes.max(cost.mebibytes);
+            is_incomplete |= cost.is_incomplete;
         }
-        println!("| `{command}` | {input} |{cells} {mebibytes:.0} MiB |");
+        let remark = if is_incomplete { "; exit status 3" } else { "" };
+        println!("| `{command}` | {input}{remark} |{cells} {mebibytes:.0} MiB |");
         Ok(())
     }
+}
+
+/// A value of `FECFLOW_SIMD`, as the manual writes it.
+pub(crate) fn level_title(level: &str) -> String {
+    level.to_uppercase().replace("512", "-512")
 }
 
 fn ratio(speed: f64, baseline: Option<f64>) -> String {
