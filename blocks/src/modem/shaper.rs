@@ -1,4 +1,9 @@
 //! Pulse shaping: a polyphase root-raised-cosine interpolator for each rail.
+//!
+//! At a whole ratio, each sample of a period has a row of taps. At any other, a Farrow filter turns
+//! the pulses into one polynomial for each period, which is evaluated at that period's samples.
+
+use std::f64::consts::PI;
 
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 
@@ -11,15 +16,23 @@ pub(super) const PASS_PULSES: usize = 512;
 const LANES: usize = 32;
 /// Whole ratios up to this have one row of taps for each sample of a pulse.
 const MOST_EXACT_PHASES: f64 = 64.0;
-/// Rows of taps for all other ratios; interpolating between them is good to −100 dB.
-const INTERPOLATED_PHASES: usize = 256;
+/// For all other ratios: the places in a period at which the peak and the power are measured.
+const MEASURED_PHASES: usize = 256;
+/// The terms of a period's polynomial, and the samples that it gives at once. It is good to −100 dB
+/// at the default roll-off, and to −85 dB at any.
+const TERMS: usize = 8;
+/// Periods whose polynomials are made at once.
+const PERIODS: usize = 8;
+/// One sample in fixed point. It holds the fraction of any ratio exactly.
+const SAMPLE: i64 = 1 << 52;
 /// Leaves room below full scale for rounding in `f32`.
 const PEAK: f64 = 0.9999;
 
 /// I or Q.
 #[derive(Clone, Debug)]
 struct Rail {
-    /// Rows of `span` taps, for the oldest pulse first, at even steps across one period.
+    /// For the oldest pulse first: a row of `span` taps for each sample of a period, or else each
+    /// pulse's polynomial.
     taps: Vec<f32>,
     /// The heights of the last `span - 1` pulses, then those of this pass.
     pulses: Vec<f32>,
@@ -35,8 +48,8 @@ pub(super) struct PulseShaper {
     /// The pulse's length in periods, a multiple of 8.
     span: usize,
     rails: Vec<Rail>,
-    /// How far into the next period its first sample lies, in samples.
-    next_sample: f64,
+    /// How far into the next period its first sample lies, in units of `SAMPLE`.
+    next_sample: i64,
 }
 
 impl PulseShaper {
@@ -47,7 +60,7 @@ impl PulseShaper {
         let exact = samples_per_pulse.fract() == 0.0 && samples_per_pulse <= MOST_EXACT_PHASES;
         let phases = match exact {
             true => samples_per_pulse as usize,
-            false => INTERPOLATED_PHASES,
+            false => MEASURED_PHASES,
         };
         let time =
             |i| (i / span) as f64 / phases as f64 + (span / 2 - 1) as f64 - (i % span) as f64;
@@ -65,9 +78,16 @@ impl PulseShaper {
         let scale = PEAK / (0..=phases).map(worst_case).fold(0.0, f64::max);
         let taps = pulses.iter().flat_map(|pulse| &pulse[..phases * span]);
         let energy: f64 = taps.map(|tap| tap * tap).sum();
-        let rail = |pulse: &Vec<f64>| Rail {
-            taps: pulse.iter().map(|tap| (tap * scale) as f32).collect(),
-            pulses: vec![0.0; span - 1 + PASS_PULSES],
+        let rail = |(pulse, delay): (&Vec<f64>, &f64)| {
+            let piece = |i| polynomial(|x| root_raised_cosine(time(i) + x - delay, rolloff));
+            let taps = match exact {
+                true => pulse.clone(),
+                false => (0..span).flat_map(piece).collect(),
+            };
+            Rail {
+                taps: taps.iter().map(|tap| (tap * scale) as f32).collect(),
+                pulses: vec![0.0; span - 1 + PASS_PULSES],
+            }
         };
         Self {
             level: simd::level(),
@@ -75,8 +95,8 @@ impl PulseShaper {
             mean_power: scale * scale * energy / phases as f64,
             exact,
             span,
-            rails: pulses.iter().map(rail).collect(),
-            next_sample: 0.0,
+            rails: pulses.iter().zip(delays).map(rail).collect(),
+            next_sample: 0,
         }
     }
 
@@ -93,7 +113,7 @@ impl PulseShaper {
     }
 
     pub(super) fn restart(&mut self) {
-        self.next_sample = 0.0;
+        self.next_sample = 0;
     }
 
     /// Where the heights of a rail's next pulses go.
@@ -138,7 +158,7 @@ impl PulseShaper {
         }
     }
 
-    /// Each sample from the two rows of taps that it lies between.
+    /// Each period's polynomials, at its samples.
     #[inline(always)]
     fn shape_interpolated<S: Simd, const RAILS: usize>(
         &mut self,
@@ -146,37 +166,81 @@ impl PulseShaper {
         count: usize,
         output: &mut Output<Complex32>,
     ) {
-        let rows_per_sample = INTERPOLATED_PHASES as f64 / self.samples_per_pulse;
-        for first in 0..count {
-            let (mut row, mut before, mut after) = (usize::MAX, [0.0; 2], [0.0; 2]);
-            let mut time = self.next_sample;
-            while time < self.samples_per_pulse {
-                let place = time * rows_per_sample;
-                let wanted = (place as u32 as usize).min(INTERPOLATED_PHASES - 1);
-                if wanted != row {
-                    row = wanted;
-                    for (part, rail) in self.rails[..RAILS].iter().enumerate() {
-                        let window = &rail.pulses[first..][..self.span];
-                        before[part] = dot(simd, window, &rail.taps[row * self.span..]);
-                        after[part] = dot(simd, window, &rail.taps[(row + 1) * self.span..]);
-                    }
-                }
-                let fraction = (place - row as f64) as f32;
-                let value = |part: usize| before[part] + (after[part] - before[part]) * fraction;
-                output.items.push(Complex32::new(value(0), value(1)));
-                time += 1.0;
+        let mut polynomials = [[[0.0; TERMS]; PERIODS]; RAILS];
+        let (ratio, start) = (self.samples_per_pulse, output.items.len());
+        let (whole, step) = (ratio as usize, (2.0 / ratio) as f32);
+        let fraction = (ratio.fract() * SAMPLE as f64) as i64;
+        let lanes = f32x8::from_slice(simd, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]);
+        // A period's last vector reaches into the next period, which overwrites it.
+        let most = (count as f64 * ratio) as usize + 2 * TERMS;
+        let parts: &mut [f32] = bytemuck::cast_slice_mut(output.grow(most));
+        let (mut given, mut time) = (0, self.next_sample);
+        for first in (0..count).step_by(PERIODS) {
+            for (rail, polynomials) in self.rails.iter().zip(&mut polynomials) {
+                *polynomials = rail.polynomials(simd, first);
             }
-            self.next_sample = time - self.samples_per_pulse;
+            for period in 0..PERIODS.min(count - first) {
+                let samples = whole + usize::from(time < fraction);
+                let late = time as f32 / SAMPLE as f32;
+                for done in (0..samples).step_by(TERMS) {
+                    let x = (lanes + (late + done as i32 as f32)) * step - 1.0;
+                    let mut values = [f32x8::splat(simd, 0.0); 2];
+                    for (value, polynomials) in values.iter_mut().zip(&polynomials) {
+                        *value = evaluate(simd, &polynomials[period], x);
+                    }
+                    let (low, high) = values[0].interleave(values[1]);
+                    (low.combine(high)).store_slice(&mut parts[2 * (given + done)..][..2 * TERMS]);
+                }
+                (given, time) = (given + samples, (time - fraction) & (SAMPLE - 1));
+            }
         }
+        self.next_sample = time;
+        output.items.truncate(start + given);
     }
 }
 
-#[inline(always)]
-fn dot<S: Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
-    let mut sum = f32x8::splat(simd, 0.0);
-    for (a, b) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
-        sum += f32x8::from_slice(simd, a) * f32x8::from_slice(simd, b);
+impl Rail {
+    /// The polynomials of the periods from `first` on.
+    #[inline(always)]
+    fn polynomials<S: Simd>(&self, simd: S, first: usize) -> [[f32; TERMS]; PERIODS] {
+        let mut sums = [f32x8::splat(simd, 0.0); PERIODS];
+        let windows = self.pulses[first..].array_windows::<PERIODS>();
+        for (piece, heights) in self.taps.as_chunks::<TERMS>().0.iter().zip(windows) {
+            for (sum, height) in sums.iter_mut().zip(heights) {
+                *sum += f32x8::from_slice(simd, piece) * *height;
+            }
+        }
+        sums.map(<[f32; TERMS]>::from)
     }
-    let s = <[f32; 8]>::from(sum);
-    ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]))
+}
+
+/// Horner's rule, on the even and the odd terms side by side.
+#[inline(always)]
+fn evaluate<S: Simd>(simd: S, terms: &[f32; TERMS], x: f32x8<S>) -> f32x8<S> {
+    let square = x * x;
+    let mut even = f32x8::splat(simd, terms[TERMS - 2]);
+    let mut odd = f32x8::splat(simd, terms[TERMS - 1]);
+    for pair in (0..TERMS / 2 - 1).rev() {
+        even = even * square + terms[2 * pair];
+        odd = odd * square + terms[2 * pair + 1];
+    }
+    even + odd * x
+}
+
+/// Lagrange's interpolation of a function on 0 to 1, at Chebyshev's nodes. The polynomial's variable
+/// runs from −1 to 1, and its lowest term is first.
+fn polynomial(function: impl Fn(f64) -> f64) -> [f64; TERMS] {
+    let node = |k: usize| (PI * (k as f64 + 0.5) / TERMS as f64).cos();
+    let mut sum = [0.0; TERMS];
+    for k in 0..TERMS {
+        let mut basis = [0.0; TERMS];
+        basis[0] = function((node(k) + 1.0) / 2.0);
+        for root in (0..TERMS).filter(|other| *other != k).map(node) {
+            let lower = |term: usize| term.checked_sub(1).map_or(0.0, |term| basis[term]);
+            basis =
+                std::array::from_fn(|term| (lower(term) - root * basis[term]) / (node(k) - root));
+        }
+        sum = std::array::from_fn(|term| sum[term] + basis[term]);
+    }
+    sum
 }
