@@ -4,7 +4,7 @@
 //! any filter, a sample is set to zero if its magnitude is over four times the median magnitude of
 //! the samples before it, and of those after it too. The start of a strong burst is therefore kept.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 
 use crate::{Complex32, Count, Counters, Kernel, Output, simd};
 
@@ -28,7 +28,7 @@ const WINDOW_SYMBOLS: f64 = 8.0;
 const RENEWAL_WINDOWS: u64 = 64;
 
 /// Samples that are checked at once.
-const SCAN: usize = 64;
+const SCAN: usize = 16;
 
 /// Whether a sample is finite and small enough for sums of powers. The demodulator zeroes all
 /// others.
@@ -54,8 +54,10 @@ pub struct Blanker {
     level: Level,
     window: usize,
     is_real: bool,
-    /// A window of samples that have been given, as they came, then those that have not.
+    /// After the `spent` ones: a window of samples that have been given, as they came, then those
+    /// that have not.
     held: Vec<Complex32>,
+    spent: usize,
     given: u64,
     threshold: f32,
     renewed_at: Option<u64>,
@@ -73,6 +75,7 @@ impl Blanker {
             window,
             is_real: false,
             held: vec![Complex32::ZERO; window],
+            spent: 0,
             given: 0,
             threshold: 0.0,
             renewed_at: None,
@@ -88,31 +91,37 @@ impl Blanker {
         self
     }
 
-    fn median(&self, start: usize) -> f32 {
-        let power = |k: usize| {
+    /// The median power of a window of samples.
+    #[inline(always)]
+    fn median(&self, window: &[Complex32]) -> f32 {
+        let mut powers = [0.0; MEDIAN_SAMPLES];
+        for (k, power) in powers.iter_mut().enumerate() {
             let place = k * self.window / MEDIAN_SAMPLES;
-            let neighbour = if self.is_real {
-                (place ^ 1).min(self.window - 1)
-            } else {
-                place
-            };
-            self.held[start + place]
-                .norm_sqr()
-                .max(self.held[start + neighbour].norm_sqr())
-        };
+            let mut own = window[place].norm_sqr();
+            if self.is_real {
+                own = own.max(window[(place ^ 1).min(self.window - 1)].norm_sqr());
+            }
+            *power = if own < LARGEST_POWER { own } else { 0.0 };
+        }
+        // Counting ranks takes more comparisons than a selection, but in vectors and with no branch.
+        let mut ranks = [0; MEDIAN_SAMPLES];
+        for other in powers {
+            for (rank, power) in ranks.iter_mut().zip(powers) {
+                *rank += u32::from(other < power);
+            }
+        }
         // Powers are not negative, so their bits sort as they do.
-        let mut powers: [u32; MEDIAN_SAMPLES] = std::array::from_fn(|k| match power(k) {
-            power @ ..LARGEST_POWER => power.to_bits(),
-            _ => 0,
-        });
-        f32::from_bits(*powers.select_nth_unstable(MEDIAN_SAMPLES / 2).1)
+        let mut median = 0;
+        for (rank, power) in ranks.into_iter().zip(powers) {
+            median = median.max(power.to_bits() * u32::from(rank <= MEDIAN_SAMPLES as u32 / 2));
+        }
+        f32::from_bits(median)
     }
 
     /// Sets the threshold for the sample `offset` after the last one given.
-    fn renew(&mut self, offset: usize) {
-        let median = self
-            .median(offset)
-            .max(self.median(offset + self.window + 1));
+    fn renew(&mut self, stretch: &[Complex32], offset: usize) {
+        let (before, after) = (&stretch[offset..], &stretch[offset + self.window + 1..]);
+        let median = dispatch!(self.level, _ => self.median(before).max(self.median(after)));
         let over_median = if self.is_real {
             REAL_THRESHOLD
         } else {
@@ -122,8 +131,8 @@ impl Blanker {
         self.renewed_at = Some(self.given + offset as u64);
     }
 
-    fn is_impulse(&mut self, offset: usize) -> bool {
-        let power = self.held[self.window + offset].norm_sqr();
+    fn is_impulse(&mut self, stretch: &[Complex32], offset: usize) -> bool {
+        let power = stretch[self.window + offset].norm_sqr();
         if power <= self.threshold {
             return false;
         }
@@ -136,7 +145,7 @@ impl Blanker {
             .renewed_at
             .is_none_or(|at| age(at) >= self.window as u64 / 4)
         {
-            self.renew(offset);
+            self.renew(stretch, offset);
         }
         // Where most samples are zero, as with too few bits, the others are all that there is.
         let is_impulse = power > self.threshold && self.threshold > 0.0;
@@ -144,40 +153,62 @@ impl Blanker {
         is_impulse
     }
 
-    #[inline(always)]
-    fn give(&mut self, output: &mut Vec<Complex32>) {
-        let (count, start) = (
-            self.held.len().saturating_sub(2 * self.window),
-            output.len(),
-        );
-        output.extend_from_slice(&self.held[self.window..self.window + count]);
+    /// Gives all of `stretch` but a window at each end, and returns their number.
+    fn give(&mut self, stretch: &[Complex32], output: &mut Vec<Complex32>) -> usize {
+        let (count, start) = (stretch.len().saturating_sub(2 * self.window), output.len());
+        output.extend_from_slice(&stretch[self.window..self.window + count]);
         let period = RENEWAL_WINDOWS * self.window as u64;
         let mut due = (self.given.next_multiple_of(period) - self.given) as usize;
         let mut done = 0;
         while done < count {
             if done == due {
-                self.renew(done);
+                self.renew(stretch, done);
                 due += period as usize;
             }
-            let end = count.min(due).min(done + SCAN);
-            let samples = &self.held[self.window + done..self.window + end];
-            let is_quiet = |sample: &Complex32| u32::from(sample.norm_sqr() <= self.threshold);
-            let quiet: u32 = match <&[Complex32; SCAN]>::try_from(samples) {
-                Ok(whole) => whole.iter().map(is_quiet).sum(),
-                Err(_) => samples.iter().map(is_quiet).sum(),
-            };
-            if (quiet as usize) < samples.len() {
-                for offset in done..end {
-                    if self.is_impulse(offset) {
-                        output[start + offset] = Complex32::ZERO;
-                    }
+            let end = count.min(due);
+            let samples = &stretch[self.window + done..self.window + end];
+            done += dispatch!(self.level, simd => quiet_len(simd, samples, self.threshold));
+            for offset in done..end.min(done + SCAN) {
+                if self.is_impulse(stretch, offset) {
+                    output[start + offset] = Complex32::ZERO;
                 }
             }
-            done = end;
+            done = end.min(done + SCAN);
         }
-        self.held.drain(..count);
         self.given += count as u64;
+        count
     }
+
+    /// Appends `samples` to those held, and gives what is ready.
+    fn hold(&mut self, samples: &[Complex32], output: &mut Vec<Complex32>) {
+        let mut held = std::mem::take(&mut self.held);
+        held.extend_from_slice(samples);
+        self.spent += self.give(&held[self.spent..], output);
+        // Moving a long window at each short call would take longer than the work.
+        if self.spent > 8 * self.window {
+            held.drain(..std::mem::take(&mut self.spent));
+        }
+        self.held = held;
+    }
+}
+
+/// The first samples that are not over `threshold`, in whole scans.
+#[inline(always)]
+fn quiet_len<S: Simd>(simd: S, samples: &[Complex32], threshold: f32) -> usize {
+    let mut len = 0;
+    for scan in samples.as_chunks::<SCAN>().0 {
+        let parts: &[f32] = bytemuck::cast_slice(scan);
+        let (a, b) = (
+            f32x16::from_slice(simd, &parts[..SCAN]),
+            f32x16::from_slice(simd, &parts[SCAN..]),
+        );
+        let (re, im) = (a * a).deinterleave(b * b);
+        if !(re + im).simd_le(threshold).all_true() {
+            break;
+        }
+        len += SCAN;
+    }
+    len
 }
 
 impl Kernel for Blanker {
@@ -185,19 +216,23 @@ impl Kernel for Blanker {
     type Out = Complex32;
 
     fn process(&mut self, input: &[Complex32], output: &mut Output<Complex32>) {
-        for chunk in input.chunks(LONGEST_WINDOW) {
-            self.held.extend_from_slice(chunk);
-            dispatch!(self.level, _ => self.give(&mut output.items));
+        let seam = 2 * self.window;
+        if input.len() < 2 * seam {
+            return self.hold(input, &mut output.items);
         }
+        // Only the samples near the ends of a long input need a copy.
+        self.hold(&input[..seam], &mut output.items);
+        let count = self.give(input, &mut output.items);
+        self.held.clear();
+        self.held.extend_from_slice(&input[count..]);
+        self.spent = 0;
     }
 
     fn flush(&mut self, output: &mut Output<Complex32>) {
-        self.held
-            .resize(self.held.len() + self.window, Complex32::ZERO);
-        self.give(&mut output.items);
+        self.hold(&vec![Complex32::ZERO; self.window], &mut output.items);
         self.held.clear();
         self.held.resize(self.window, Complex32::ZERO);
-        (self.given, self.renewed_at) = (0, None);
+        (self.spent, self.given, self.renewed_at) = (0, 0, None);
     }
 
     fn delay(&self) -> usize {

@@ -4,7 +4,7 @@
 use fearless_simd::{Level, Simd, dispatch, f32x8, prelude::*};
 
 use super::fft::{self, at, peak_offset};
-use super::planes::{LANES, Planes, load, sum};
+use super::planes::{LANES, Planes, dot, interleave, largest, load, sum};
 use super::trig::{angle, phasor, phasors};
 use crate::{Complex32, simd};
 
@@ -17,6 +17,10 @@ const CHIRP_SPACING: f64 = 3.0;
 
 /// The factor of zero-padding for a fine estimate of frequency.
 const FINE_PADDING: usize = 8;
+
+/// For that estimate, a series is summed in blocks until the range of frequencies reaches about this
+/// far, in cycles per block. A line at the range's edge then loses 0.01 dB.
+const ZOOMED_REACH: f64 = 1.0 / 32.0;
 
 /// A tone of `height · exp(2πj · (phase + frequency · n + chirp · n² / 2))`, where n counts values
 /// from the middle of the series.
@@ -86,6 +90,9 @@ pub(crate) struct Peak {
 pub(crate) struct LineFinder {
     pub(crate) level: Level,
     spectrum: Vec<Complex32>,
+    /// The series less a line or a chirp, and the factors that take it to the next chirp.
+    turned: Planes,
+    step: Planes,
     /// The powers on some bins, and half a bin below each.
     powers: Vec<f32>,
     powers_between: Vec<f32>,
@@ -96,6 +103,8 @@ impl LineFinder {
         Self {
             level: simd::level(),
             spectrum: Vec::new(),
+            turned: Planes::default(),
+            step: Planes::default(),
             powers: Vec::new(),
             powers_between: Vec::new(),
         }
@@ -116,8 +125,12 @@ impl LineFinder {
         let len = series.len().next_power_of_two();
         let bins = ((reach * len as f64) as usize).clamp(2, len / 2);
         let is_padded = 4 * series.len() <= 3 * len;
+        self.start_chirps(series, side, spacing);
+        self.spectrum.resize(len + bins, Complex32::ZERO);
         for chirp in (-side..=side).map(|step| f64::from(step) * spacing) {
-            self.transform(series, len, chirp);
+            dispatch!(self.level, simd => self.take_chirp(simd, side > 0));
+            self.spectrum[series.len()..len].fill(Complex32::ZERO);
+            fft::forward(&mut self.spectrum[..len]);
             let (highest, total) =
                 dispatch!(self.level, simd => self.measure(simd, bins, is_padded));
             let power = highest * if chirp == 0.0 { 1.0 } else { CHIRP_HANDICAP };
@@ -146,39 +159,93 @@ impl LineFinder {
         chirp: f64,
         prior: impl Fn(f64) -> f32,
     ) -> Line {
-        let len = FINE_PADDING * series.len().next_power_of_two().max(4);
-        self.transform(series, len, chirp);
-        let energy = series.iter().map(|value| value.norm_sqr()).sum::<f32>() + f32::MIN_POSITIVE;
-        let power = |bin: isize| at(&self.spectrum, bin).norm_sqr() / energy;
-        let [lowest, highest] = [centre - reach, centre + reach].map(|edge| edge * len as f64);
-        let (mut best, mut likeliest) = (centre, 0.0);
-        for bin in lowest.ceil() as isize..=highest.floor() as isize {
+        let block = self.zoom(series, centre, reach, chirp);
+        let energy = dispatch!(self.level, simd => dot(simd, &series.re, &series.re) + dot(simd, &series.im, &series.im));
+        let power = |bin: isize| at(&self.spectrum, bin).norm_sqr() / (energy + f32::MIN_POSITIVE);
+        let bins_per_cycle = (self.spectrum.len() * block) as f64;
+        let frequency = |bin: f64| centre + bin / bins_per_cycle;
+        let (side, mut best, mut likeliest) = ((reach * bins_per_cycle) as isize, centre, 0.0);
+        for bin in -side..=side {
             let near = [power(bin - 1), power(bin), power(bin + 1)];
             if near[1] >= near[0].max(near[2]) {
-                let likelihood = near[1] + prior(bin as f64 / len as f64);
+                let likelihood = near[1] + prior(frequency(bin as f64));
                 if likelihood > likeliest {
-                    (best, likeliest) = ((bin as f64 + peak_offset(near)) / len as f64, likelihood);
+                    (best, likeliest) = (frequency(bin as f64 + peak_offset(near)), likelihood);
                 }
             }
         }
         Line::fitted(self.level, series, best, chirp)
     }
 
-    /// Takes `chirp` out of `series`, pads it to `len` values, and transforms it.
-    fn transform(&mut self, series: &Planes, len: usize, chirp: f64) {
+    /// A zoom FFT: makes the fine spectrum around `centre` from sums of blocks, and returns their
+    /// length.
+    fn zoom(&mut self, series: &Planes, centre: f64, reach: f64, chirp: f64) -> usize {
+        let block = ((ZOOMED_REACH / reach) as usize).clamp(1, series.len().max(1));
+        self.turned.clear();
+        self.turned.append(series, 0..series.len());
+        if centre != 0.0 || chirp != 0.0 {
+            let line = Line {
+                frequency: centre,
+                chirp,
+                ..Line::default()
+            };
+            line.derotate(
+                self.level,
+                &mut self.turned,
+                -(series.len() as f64 - 1.0) / 2.0,
+            );
+        }
         self.spectrum.clear();
-        dispatch!(self.level, _ => {
-            self.spectrum.extend(series.iter());
-            if chirp != 0.0 {
-                let (middle, half_chirp) = ((series.len() as f32 - 1.0) / 2.0, chirp as f32 / 2.0);
-                for (value, n) in self.spectrum.iter_mut().zip(0..i32::MAX) {
-                    let n = n as f32 - middle;
-                    *value *= phasor(half_chirp * n * -n);
-                }
-            }
+        let blocks = self
+            .turned
+            .re
+            .chunks(block)
+            .zip(self.turned.im.chunks(block));
+        dispatch!(self.level, simd => for (re, im) in blocks {
+            self.spectrum.push(Complex32::new(sum(simd, re), sum(simd, im)));
         });
+        let len = FINE_PADDING * self.spectrum.len().next_power_of_two().max(4);
         self.spectrum.resize(len, Complex32::ZERO);
         fft::forward(&mut self.spectrum);
+        block
+    }
+
+    /// Takes the lowest of the chirps out of `series`. There are `side` to each side of zero.
+    fn start_chirps(&mut self, series: &Planes, side: i32, spacing: f64) {
+        self.turned.clear();
+        self.turned.append(series, 0..series.len());
+        if side == 0 {
+            return;
+        }
+        let (len, half) = (series.len(), spacing as f32 / 2.0);
+        let middle = (len as f32 - 1.0) / 2.0;
+        self.step.resize(len);
+        let (turned, step) = (&mut self.turned, &mut self.step);
+        let values = turned.re.iter_mut().zip(&mut turned.im);
+        let steps = step.re.iter_mut().zip(&mut step.im);
+        dispatch!(self.level, _ => for (((re, im), (cos, sin)), n) in values.zip(steps).zip(0..len as i32) {
+            let turns = half * (n as f32 - middle).powi(2);
+            Complex32 { re: *re, im: *im } = Complex32::new(*re, *im) * phasor(turns * side as f32);
+            Complex32 { re: *cos, im: *sin } = phasor(-turns);
+        });
+    }
+
+    /// Puts the series less the present chirp where it is transformed, and goes on to the next.
+    #[inline(always)]
+    fn take_chirp<S: Simd>(&mut self, simd: S, has_next: bool) {
+        let (turned, step) = (&mut self.turned, &self.step);
+        interleave(
+            simd,
+            &turned.re,
+            &turned.im,
+            bytemuck::cast_slice_mut(&mut self.spectrum),
+        );
+        if has_next {
+            let values = turned.re.iter_mut().zip(&mut turned.im);
+            for ((re, im), (cos, sin)) in values.zip(step.re.iter().zip(&step.im)) {
+                (*re, *im) = (*re * cos - *im * sin, *re * sin + *im * cos);
+            }
+        }
     }
 
     /// Fills in the powers within `reach` bins of 0 Hz. Returns the highest, and the sum of those
@@ -186,8 +253,8 @@ impl LineFinder {
     #[inline(always)]
     fn measure<S: Simd>(&mut self, simd: S, reach: usize, is_padded: bool) -> (f32, f32) {
         // The negative bins, and the one below them, lie at the end. The others are put after them.
-        let len = self.spectrum.len();
-        self.spectrum.extend_from_within(..reach);
+        let len = self.spectrum.len() - reach;
+        self.spectrum.copy_within(..reach, len);
         let bins = &self.spectrum[len - reach - 1..];
         self.powers.resize(2 * reach, 0.0);
         for (power, bin) in self.powers.iter_mut().zip(&bins[1..]) {
@@ -206,14 +273,4 @@ impl LineFinder {
         let highest = largest(&self.powers).max(largest(&self.powers_between));
         (highest, sum(simd, &self.powers))
     }
-}
-
-/// Powers are not negative, so their bits sort as they do, and that maximum vectorizes.
-#[inline(always)]
-fn largest(powers: &[f32]) -> f32 {
-    let mut largest = 0;
-    for power in powers {
-        largest = power.to_bits().max(largest);
-    }
-    f32::from_bits(largest)
 }

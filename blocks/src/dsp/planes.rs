@@ -110,6 +110,25 @@ pub(crate) fn load<S: Simd>(simd: S, values: &[f32], at: usize) -> f32x8<S> {
     f32x8::from_slice(simd, &values[at..at + LANES])
 }
 
+/// Fills the start of `both` with the values of `even` and `odd` in turn.
+#[inline(always)]
+pub(crate) fn interleave<S: Simd>(simd: S, even: &[f32], odd: &[f32], both: &mut [f32]) {
+    let ((even, even_rest), (odd, odd_rest)) =
+        (even.as_chunks::<LANES>(), odd.as_chunks::<LANES>());
+    let (rows, rest) = both.split_at_mut(2 * LANES * even.len());
+    for (row, (even, odd)) in
+        (rows.as_chunks_mut::<{ 2 * LANES }>().0.iter_mut()).zip(even.iter().zip(odd))
+    {
+        let (low, high) = load(simd, even, 0).interleave(load(simd, odd, 0));
+        low.combine(high).store_slice(row);
+    }
+    for (pair, (even, odd)) in
+        (rest.as_chunks_mut().0.iter_mut()).zip(even_rest.iter().zip(odd_rest))
+    {
+        *pair = [*even, *odd];
+    }
+}
+
 /// The sum of the lanes.
 #[inline(always)]
 pub(crate) fn total<S: Simd>(vector: f32x8<S>) -> f32 {
@@ -142,4 +161,14 @@ pub(crate) fn sum<S: Simd>(simd: S, values: &[f32]) -> f32 {
         sums += load(simd, row, 0);
     }
     total(sums) + rest.iter().sum::<f32>()
+}
+
+/// The largest power. None is negative, so their bits sort as they do, and that maximum vectorizes.
+#[inline(always)]
+pub(crate) fn largest(powers: &[f32]) -> f32 {
+    let mut largest = 0;
+    for power in powers {
+        largest = power.to_bits().max(largest);
+    }
+    f32::from_bits(largest)
 }

@@ -2,7 +2,7 @@
 //! filter and the symbol interpolator.
 
 use std::f64::consts::PI;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use fearless_simd::{Level, Simd, dispatch, f32x4, f32x8, f32x16, prelude::*};
 
@@ -99,7 +99,14 @@ impl Interpolator {
 
     /// A Hamming-windowed sinc of 8 taps, which is good to −50 dB over a band of 0.7 of the rate.
     pub(crate) fn between_samples() -> Self {
-        Self::new(8, 7, |x| sinc(x) * (0.54 + 0.46 * (PI * x / 4.3).cos()))
+        // Every candidate chain has one, and its taps take longer to make than a short burst.
+        static MADE: LazyLock<Interpolator> = LazyLock::new(|| {
+            Interpolator::new(8, 7, |x| sinc(x) * (0.54 + 0.46 * (PI * x / 4.3).cos()))
+        });
+        Self {
+            level: simd::level(),
+            ..MADE.clone()
+        }
     }
 
     pub(crate) fn restart(&mut self) {
@@ -190,7 +197,10 @@ impl Interpolator {
                 let fours = re.as_chunks_mut().0.iter_mut().zip(im.as_chunks_mut().0);
                 for (four, (re, im)) in (0..).zip(fours) {
                     let places = [0, 1, 2, 3].map(|k| first + (4 * four + k) * step);
-                    [*re, *im] = self.one_by_one(simd, vectors, &places);
+                    [*re, *im] = match self.bank.phase_bits {
+                        0 => self.one_by_one::<S, true>(simd, vectors, &places),
+                        _ => self.one_by_one::<S, false>(simd, vectors, &places),
+                    };
                 }
             }
         }
@@ -251,37 +261,46 @@ impl Interpolator {
         (sums[0][1] + sums[1][1]).store_slice(im);
     }
 
-    /// Four outputs at any places, with one tap to a lane.
+    /// Four outputs at any places, with one tap to a lane. A decimator's have the `SAME_TAPS`.
     #[inline(always)]
-    fn one_by_one<S: Simd>(&self, simd: S, vectors: usize, places: &[u64; 4]) -> [[f32; 4]; 2] {
-        let mut sums = [[f32x4::splat(simd, 0.0); 4]; 2];
-        for (k, place) in places.iter().enumerate() {
+    fn one_by_one<S: Simd, const SAME_TAPS: bool>(
+        &self,
+        simd: S,
+        vectors: usize,
+        places: &[u64; 4],
+    ) -> [[f32; 4]; 2] {
+        let mut rows: [[&[[f32; LANES]]; 3]; 4] = [[&[]; 3]; 4];
+        for (rows, place) in rows.iter_mut().zip(places) {
             let (at, taps) = self.bank.locate(vectors, *place);
-            let reach = at..at + vectors * LANES;
-            let (x, y) = (&self.input.re[reach.clone()], &self.input.im[reach]);
-            let first = f32x8::from_slice(simd, &taps[0]);
-            let (mut a, mut b) = (load(simd, x, 0) * first, load(simd, y, 0) * first);
-            let rest = x
-                .as_chunks::<LANES>()
-                .0
-                .iter()
-                .zip(y.as_chunks::<LANES>().0)
-                .zip(taps)
-                .skip(1);
-            for ((x, y), taps) in rest {
-                let taps = f32x8::from_slice(simd, taps);
-                a += f32x8::from_slice(simd, x) * taps;
-                b += f32x8::from_slice(simd, y) * taps;
+            let (x, y) = (&self.input.re[at..], &self.input.im[at..]);
+            *rows = [
+                &taps[..vectors],
+                &x.as_chunks().0[..vectors],
+                &y.as_chunks().0[..vectors],
+            ];
+        }
+        // Eight sums side by side hide the latency of each addition.
+        let mut sums = [[f32x8::splat(simd, 0.0); 4]; 2];
+        for v in 0..vectors {
+            for (k, [_, x, y]) in rows.iter().enumerate() {
+                let taps = load(simd, &rows[if SAME_TAPS { 0 } else { k }][0][v], 0);
+                sums[0][k] += load(simd, &x[v], 0) * taps;
+                sums[1][k] += load(simd, &y[v], 0) * taps;
             }
-            let (a, b) = (a.split(), b.split());
-            (sums[0][k], sums[1][k]) = (a.0 + a.1, b.0 + b.1);
         }
         [totals(sums[0]), totals(sums[1])]
     }
 }
 
 #[inline(always)]
-fn totals<S: Simd>([a, b, c, d]: [f32x4<S>; 4]) -> [f32; 4] {
+fn halved<S: Simd>(sums: f32x8<S>) -> f32x4<S> {
+    let (low, high) = sums.split();
+    low + high
+}
+
+#[inline(always)]
+fn totals<S: Simd>([a, b, c, d]: [f32x8<S>; 4]) -> [f32; 4] {
+    let [a, b, c, d] = [halved(a), halved(b), halved(c), halved(d)];
     let (low, high) = (a.zip_low(c) + a.zip_high(c), b.zip_low(d) + b.zip_high(d));
     (low.zip_low(high) + low.zip_high(high)).to_array()
 }

@@ -7,7 +7,7 @@ use fearless_simd::{Level, Simd, dispatch, prelude::*};
 use super::detector::{Detector, share_range, symmetry};
 use super::estimate::CarrierEstimate;
 use super::moments::Moments;
-use crate::dsp::planes::{Planes, Strobes, dot, load};
+use crate::dsp::planes::{Planes, Strobes, dot, interleave, load};
 use crate::dsp::trig::phasor;
 use crate::modem::Modulation;
 use crate::modem::tracker::{LONGEST_TICK, Motion, Pace, Span, Tracker};
@@ -92,7 +92,7 @@ pub(crate) struct CarrierFollower {
     /// The values to a symbol: two for OQPSK, and else one.
     per_symbol: usize,
     lag: usize,
-    /// Whether it coasts without looking at the signal.
+    /// Whether it stays at a phase of zero, without looking at the signal.
     pub(crate) is_idle: bool,
     tracker: Tracker,
     /// The values that have not been given, and how many of them have been observed.
@@ -174,8 +174,10 @@ impl CarrierFollower {
             1 => self.values.append(&symbols.on_time, 0..symbols.len()),
             _ => {
                 let (re, im) = self.values.grow(2 * symbols.len());
-                interleave(&symbols.on_time.re, &symbols.midway.re, re);
-                interleave(&symbols.on_time.im, &symbols.midway.im, im);
+                dispatch!(self.level, simd => {
+                    interleave(simd, &symbols.on_time.re, &symbols.midway.re, re);
+                    interleave(simd, &symbols.on_time.im, &symbols.midway.im, im);
+                });
             }
         }
         self.follow(self.lag, output);
@@ -196,7 +198,12 @@ impl CarrierFollower {
         let share = self.share();
         self.tracker.is_agile = share >= AGILE_SHARE;
         dispatch!(self.level, simd => self.observe(simd, share));
-        self.tracker.settle(lag, &mut self.spans);
+        if self.is_idle {
+            let due = self.observed.saturating_sub(lag + self.phases.len());
+            (self.spans).resize(due / LONGEST_TICK, Span::at_rest(LONGEST_TICK));
+        } else {
+            self.tracker.settle(lag, &mut self.spans);
+        }
         dispatch!(self.level, simd => {
             self.lay_out_phases();
             match self.per_symbol {
@@ -245,11 +252,11 @@ impl CarrierFollower {
             // Smaller powers are silence, and their inverses would overflow.
             self.power.0 = self.power.0.max(1e-30);
             self.powers.push_back(self.power.0);
-            let scale = if self.is_idle {
-                0.0
-            } else {
-                self.power.0.recip()
-            };
+            self.observed += block;
+            if self.is_idle {
+                continue;
+            }
+            let scale = self.power.0.recip();
             for (re, im) in re
                 .as_chunks::<BLOCK>()
                 .0
@@ -261,7 +268,6 @@ impl CarrierFollower {
                     |k| detector.observe(re[k], im[k], scale, rest_angles[k]),
                 );
             }
-            self.observed += block;
         }
     }
 
@@ -402,12 +408,6 @@ fn limited(value: f32) -> f32 {
         0.0
     } else {
         value.clamp(-LARGEST_VALUE, LARGEST_VALUE)
-    }
-}
-
-fn interleave(even: &[f32], odd: &[f32], both: &mut [f32]) {
-    for ((pair, even), odd) in both.as_chunks_mut().0.iter_mut().zip(even).zip(odd) {
-        *pair = [*even, *odd];
     }
 }
 

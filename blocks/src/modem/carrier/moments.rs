@@ -117,7 +117,7 @@ impl Moments {
     }
 
     /// The mean of |symbol|².
-    pub(super) fn power(&self) -> f32 {
+    pub(crate) fn power(&self) -> f32 {
         self.power[0] + self.power[1]
     }
 

@@ -300,17 +300,24 @@ impl CarrierSearch {
             return Vec::new();
         };
         let centres = self.aliases().iter().map(|alias| peak.frequency + alias);
+        let mut best = 0.0;
         let hypothesis = |centre| {
-            let mut hypothesis = self.hypothesis(window, centre, peak.chirp, tones);
+            self.load(window, centre, tones);
+            let carrier = self.power.refine(&Peak {
+                chirp: peak.chirp,
+                ..Peak::default()
+            });
+            let power = carrier.share * self.power.power;
+            best = power.max(best);
+            if power < LEAST_ALIAS_SHARE * best {
+                return None;
+            }
+            let mut hypothesis = self.hypothesis(window, centre, carrier, tones);
             hypothesis.is_at_edge =
                 window.earliest > whole.earliest && hypothesis.carrier.share > EDGE_SHARE;
-            (hypothesis.carrier.share * self.power.power, hypothesis)
+            Some((power, hypothesis))
         };
-        let hypotheses: Vec<(f32, Hypothesis)> = centres.map(hypothesis).collect();
-        let best = hypotheses
-            .iter()
-            .map(|(power, _)| *power)
-            .fold(0.0, f32::max);
+        let hypotheses: Vec<(f32, Hypothesis)> = centres.filter_map(hypothesis).collect();
         let is_likely = |(power, hypothesis): &(f32, Hypothesis)| {
             *power >= LEAST_ALIAS_SHARE * best && allowed(hypothesis.centre)
         };
@@ -332,19 +339,14 @@ impl CarrierSearch {
         hypotheses
     }
 
-    /// The estimates for a signal whose carrier is about `centre`.
+    /// The estimates for the signal that was last loaded, which has this `carrier` beside `centre`.
     fn hypothesis(
         &mut self,
         window: &SearchWindow,
         centre: f64,
-        chirp: f64,
+        carrier: CarrierEstimate,
         tones: &[Tone],
     ) -> Hypothesis {
-        self.load(window, centre, tones);
-        let carrier = self.power.refine(&Peak {
-            chirp,
-            ..Peak::default()
-        });
         carrier.derotate(&mut self.filtered, 2.0);
         let mut clock = ClockEstimate::of(
             &self.filtered,

@@ -27,6 +27,23 @@ pub(super) fn is_gap(segment: &Segment, other: &Segment) -> bool {
     }
 }
 
+/// In a steady signal, the fits of two blocks differ by less than this: four standard deviations.
+const FIT_SCATTER: f32 = 1.1;
+
+/// A block of noise seldom fits better than this.
+const NOISE_FIT: f32 = 0.25;
+
+/// A gap that shows a burst's edge leaves a block under this share of the mean power.
+const GAP_POWER_SHARE: f32 = 0.85;
+
+/// Whether a block that fits worse than the `next` one is `low` only by chance. Near `STEADY_FIT`,
+/// one in some hundreds is, and a search for each would take a quarter of the time.
+fn is_scatter(before: &Segment, low: &Segment, next: &Segment) -> bool {
+    let [before, low, next] = [before, low, next].map(|it| &it.block);
+    before.fit.min(low.fit) > (next.fit - FIT_SCATTER).max(NOISE_FIT)
+        && low.moments.power() > GAP_POWER_SHARE
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Gaps {
     /// A gap that ends before this time has had its search, or is not the current chain's.
@@ -43,11 +60,16 @@ impl Gaps {
         until: f64,
         now: f64,
     ) -> Option<ScheduledSearch> {
-        let index_at = |time: f64| segments.partition_point(|it| it.span().start <= time);
+        // Both times are recent, so a walk from the end is faster than a bisection.
+        let index_at = |time: f64| {
+            let earlier = segments.iter().rposition(|it| it.span().start <= time);
+            earlier.map_or(0, |index| index + 1)
+        };
         let unchecked = index_at(self.checked_until).max(1)..index_at(until);
         let first = unchecked.into_iter().find(|index| {
             self.checked_until = segments[*index].span().start;
-            is_gap(&segments[index - 1], &segments[*index])
+            let [before, low, next] = [2, 1, 0].map(|back| &segments[index.saturating_sub(back)]);
+            is_gap(low, next) && !is_scatter(before, low, next)
         })?;
         let (size, start) = (WINDOW_SIZES[0], self.checked_until);
         self.checked_until += SHORTEST_WINDOW;

@@ -1,7 +1,8 @@
 //! When the carrier search runs, and on which windows.
 //!
 //! Without lock, it runs on overlapping windows of three lengths. With lock, it repeats at growing
-//! intervals, since a longer window gives better estimates and a tone may have come or gone.
+//! intervals, since a longer window gives better estimates and a tone may have come or gone. A
+//! chain that comes through a short disturbance as good as before goes on with its old intervals.
 
 use std::ops::Range;
 
@@ -64,6 +65,19 @@ const SUSPECT_MARGIN: f32 = 0.2;
 /// BPSK has this metric at an Es/N0 of about 0 dB.
 const WEAK_METRIC: f32 = 0.35;
 
+/// An upset lock goes on if, within `RECOVERY_PULSES`, the chain has been locked for a shortest window
+/// and has this share of its usual metric again. No candidate on that signal could then replace it.
+const RECOVERED_SHARE: f32 = 0.85;
+const RECOVERY_PULSES: f64 = 640.0;
+
+/// A lock that has been upset, and the schedule's state until then.
+#[derive(Debug)]
+struct UpsetLock {
+    times: Range<f64>,
+    floors: [f64; WINDOW_SIZES.len()],
+    usual_metric: f32,
+}
+
 /// A window that is due to be searched.
 #[derive(Clone, Debug)]
 pub(super) struct ScheduledSearch {
@@ -83,6 +97,7 @@ pub(super) struct Schedule {
     floors: [f64; WINDOW_SIZES.len()],
     recent_metric: f32,
     usual_metric: f32,
+    upset: Option<UpsetLock>,
 }
 
 impl Schedule {
@@ -108,10 +123,42 @@ impl Schedule {
         self.usual_metric += (segment.metric - self.usual_metric) / USUAL_BLOCKS;
         let is_suspect = self.recent_metric < SUSPECT_SHARE * self.usual_metric - SUSPECT_MARGIN;
         if is_suspect || !segment.is_locked() {
+            self.note_upset(segment.span().end);
             self.end_lock(segment.span().end);
             self.usual_metric = self.usual_metric.min(self.recent_metric);
         } else if self.locked_since.is_none() {
             self.locked_since = Some(segment.span().start);
+        } else {
+            self.recover(segment.span().end);
+        }
+    }
+
+    /// Remembers a lock that ends, if it has had its longest window and its metric tells enough.
+    fn note_upset(&mut self, time: f64) {
+        if let Some(since) = self.locked_since
+            && time - since > WINDOW_SIZES[2].searched_until
+            && self.is_confirmed
+            && self.usual_metric >= WEAK_METRIC
+        {
+            self.upset = Some(UpsetLock {
+                times: since..time,
+                floors: self.floors,
+                usual_metric: self.usual_metric,
+            });
+        }
+    }
+
+    /// Goes on with an upset lock, if the chain has recovered by `time`.
+    fn recover(&mut self, time: f64) {
+        self.upset
+            .take_if(|it| time - it.times.end > RECOVERY_PULSES);
+        let has_recovered = |it: &mut UpsetLock| {
+            (self.locked_since).is_some_and(|since| time - since >= WINDOW_SIZES[0].pulses)
+                && self.recent_metric >= RECOVERED_SHARE * it.usual_metric
+        };
+        if let Some(lock) = self.upset.take_if(has_recovered) {
+            (self.locked_since, self.is_confirmed) = (Some(lock.times.start), true);
+            (self.floors, self.usual_metric) = (lock.floors, lock.usual_metric);
         }
     }
 
@@ -132,6 +179,7 @@ impl Schedule {
         &mut self,
         segments: impl DoubleEndedIterator<Item = &'a Segment> + Clone,
     ) {
+        self.upset = None;
         let recent = segments.clone().rev().take(RECENT_BLOCKS as usize);
         self.recent_metric = recent.map(|segment| segment.metric).sum::<f32>() / RECENT_BLOCKS;
         let first = segments

@@ -1,11 +1,13 @@
 //! Power spectra of a history, slice by slice: Welch's method, with Hann windows that overlap by
 //! half.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
-use crate::Complex32;
+use fearless_simd::{Level, dispatch};
+
+use crate::dsp::planes::sum;
 use crate::dsp::{History, Welch};
+use crate::{Complex32, simd};
 
 /// The periodograms in a slice.
 const SEGMENTS: usize = 8;
@@ -30,18 +32,21 @@ pub(super) struct Spectrum {
 
 #[derive(Debug)]
 pub(super) struct Spectrogram {
+    level: Level,
     welch: Welch,
-    /// Each slice's number and spectrum, in the order in which they were made.
-    slices: VecDeque<(u64, Vec<f32>)>,
+    /// A ring of slices, each with its number and its spectrum.
+    slices: Vec<(Option<u64>, Vec<f32>)>,
     samples: Vec<Complex32>,
 }
 
 impl Spectrogram {
     pub(super) fn new(samples_per_pulse: f64) -> Self {
         let size = (BINS_PER_BAUD * samples_per_pulse) as usize;
+        let welch = Welch::new(size.min(LONGEST_TRANSFORM));
         Self {
-            welch: Welch::new(size.min(LONGEST_TRANSFORM)),
-            slices: VecDeque::new(),
+            level: simd::level(),
+            slices: vec![Default::default(); MOST_SLICES.min(MOST_BINS_KEPT / welch.size())],
+            welch,
             samples: Vec::new(),
         }
     }
@@ -60,7 +65,7 @@ impl Spectrogram {
         ended: bool,
     ) -> Spectrum {
         let (len, slice_len) = (self.welch.size(), self.slice_len());
-        let most = MOST_SLICES.min(MOST_BINS_KEPT / len);
+        let most = self.slices.len();
         let end = if ended {
             indices.end.div_ceil(slice_len)
         } else {
@@ -71,26 +76,18 @@ impl Spectrogram {
             transforms: 0,
         };
         for number in (indices.start / slice_len).max(end.saturating_sub(most as u64))..end {
-            let place = match self.slices.iter().rposition(|(made, _)| *made == number) {
-                Some(place) => place,
-                None if number * slice_len < history.span().start => continue,
-                None => {
-                    let oldest = if self.slices.len() == most {
-                        self.slices.pop_front()
-                    } else {
-                        None
-                    };
-                    let mut power = oldest.unwrap_or_default().1;
-                    self.transform(history, number * slice_len, &mut power);
-                    self.slices.push_back((number, power));
-                    self.slices.len() - 1
+            let place = (number % most as u64) as usize;
+            if self.slices[place].0 != Some(number) {
+                if number * slice_len < history.span().start {
+                    continue;
                 }
-            };
-            spectrum
-                .power
-                .iter_mut()
-                .zip(&self.slices[place].1)
-                .for_each(|(sum, power)| *sum += power);
+                let mut power = std::mem::take(&mut self.slices[place].1);
+                self.transform(history, number * slice_len, &mut power);
+                self.slices[place] = (Some(number), power);
+            }
+            dispatch!(self.level, _ => for (sum, power) in spectrum.power.iter_mut().zip(&self.slices[place].1) {
+                *sum += power;
+            });
             spectrum.transforms += SEGMENTS;
         }
         spectrum
@@ -111,7 +108,9 @@ impl Spectrogram {
         power.resize(len, 0.0);
         self.welch.accumulate(&self.samples, hop, power);
         // The floor keeps the gain finite in silence.
-        let unit = len as f32 / (power.iter().sum::<f32>() + 1e-33);
-        power.iter_mut().for_each(|power| *power *= unit);
+        dispatch!(self.level, simd => {
+            let unit = len as f32 / (sum(simd, power) + 1e-33);
+            power.iter_mut().for_each(|power| *power *= unit);
+        });
     }
 }

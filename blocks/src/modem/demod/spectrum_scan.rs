@@ -4,13 +4,17 @@
 //! from the spectrum: those are the tones. The rest is correlated with the signal's own spectrum,
 //! and compared with the lower quartile of the result, which stands for the noise floor.
 
-use std::f64::consts::PI;
 use std::ops::Range;
+
+use fearless_simd::{dispatch, f32x16, prelude::*};
 
 use super::setup::Setup;
 use super::spectrogram::Spectrum;
 use crate::dsp::fft::{at, peak_offset};
 use crate::dsp::fold;
+use crate::dsp::planes::largest;
+use crate::dsp::trig::phasor;
+use crate::simd;
 
 /// The most centres that are proposed.
 const MOST_CENTRES: usize = 4;
@@ -57,20 +61,37 @@ pub(super) struct SpectrumScan {
 }
 
 /// Each value, combined with those within `reach` of it around a circle.
-fn around(
+#[inline(always)]
+fn around<S: Simd>(
+    simd: S,
     values: &[f32],
     reach: usize,
-    combine: impl Fn(f32, f32, usize) -> f32,
+    combine: impl Fn(f32x16<S>, f32x16<S>, usize) -> f32x16<S>,
     start: f32,
 ) -> Vec<f32> {
+    const ROW: usize = 16;
     let len = values.len();
-    let ring = [&values[len - reach..], values, &values[..reach]].concat();
-    let mut results = vec![start; len];
-    for offset in 0..=2 * reach {
-        for (result, value) in results.iter_mut().zip(&ring[offset..]) {
-            *result = combine(*result, *value, offset.abs_diff(reach));
+    let ring = [
+        &values[len - reach..],
+        values,
+        &values[..reach],
+        &[0.0; ROW],
+    ]
+    .concat();
+    let mut results = Vec::with_capacity(len.max(ROW));
+    for first in (0..len).step_by(ROW) {
+        let mut row = f32x16::splat(simd, start);
+        let near = ring[first..][..2 * reach + ROW].array_windows::<ROW>();
+        for (offset, values) in near.enumerate() {
+            row = combine(
+                row,
+                f32x16::from_slice(simd, values),
+                offset.abs_diff(reach),
+            );
         }
+        results.extend_from_slice(&row.to_array());
     }
+    results.truncate(len);
     results
 }
 
@@ -97,57 +118,61 @@ fn suppress(weighed: &mut [f32], peak: usize, bins_per_baud: f64) {
 }
 
 impl SpectrumScan {
-    /// Of a spectrum with `rate` samples per pulse. With `takes_strongest`, the strongest centre
-    /// that is `allowed` is proposed even below the threshold.
+    /// The tones alone, which it takes out of a spectrum with `rate` samples per pulse.
+    pub(super) fn of_tones(spectrum: &mut Spectrum, rate: f64) -> Self {
+        let mut scan = Self {
+            rate,
+            ..Self::default()
+        };
+        if spectrum.power.len() as f64 / rate >= LEAST_BINS_FOR_TONES {
+            scan.remove_tones(&mut spectrum.power, spectrum.transforms);
+        }
+        scan
+    }
+
+    /// The tones and the centres. With `takes_strongest`, the strongest centre that is `allowed` is
+    /// proposed even below the threshold.
     pub(super) fn of(
-        spectrum: Spectrum,
+        mut spectrum: Spectrum,
         rate: f64,
         setup: &Setup,
         takes_strongest: bool,
         allowed: impl Fn(f64) -> bool,
     ) -> Self {
-        let mut scan = Self {
-            rate,
-            ..Self::default()
-        };
+        let mut scan = Self::of_tones(&mut spectrum, rate);
         let Spectrum {
             mut power,
             transforms,
         } = spectrum;
-        if !power.iter().any(|power| *power > 0.0) {
-            return scan;
-        }
         let bins_per_baud = power.len() as f64 / rate;
-        if bins_per_baud >= LEAST_BINS_FOR_TONES {
-            scan.remove_tones(&mut power, transforms);
-        }
         let shape = |bin: usize| {
-            let frequency = bin as f64 / bins_per_baud;
+            let frequency = bin as f32 / bins_per_baud as f32;
             let chips = if setup.is_manchester() {
-                (PI * frequency).sin().powi(2) + 0.1
+                phasor(frequency / 2.0).im.powi(2) + 0.1
             } else {
                 1.0
             };
-            ((frequency / HALF_WIDTH * PI / 2.0).cos() * chips) as f32
+            phasor(frequency / (4.0 * HALF_WIDTH as f32)).re.max(0.0) * chips
         };
         let reach = ((HALF_WIDTH * bins_per_baud) as usize).min(power.len() / 2);
         let shape: Vec<f32> = (0..=reach).map(shape).collect();
-        let mut weighed = around(
-            &power,
-            reach,
-            |sum, power, bin| sum + power * shape[bin],
-            0.0,
-        );
+        let mut weighed = dispatch!(simd::level(), simd => {
+            around(simd, &power, reach, #[inline(always)] |sum, power, bin| sum + power * shape[bin], 0.0)
+        });
 
-        power.clone_from(&weighed);
-        let floor = *power
-            .select_nth_unstable_by(weighed.len() / 4, f32::total_cmp)
-            .1;
         // The window leaves about half of the bins independent.
         let independent = transforms as f64 * (bins_per_baud / 2.0).max(1.0);
         let excess = LEAST_EXCESS + (2.0 * rate.max(4.0).ln()).sqrt();
         // Wilson and Hilferty: the cube root of a chi-squared variable is nearly Gaussian.
-        let threshold = floor * (1.0 + excess / (3.0 * independent.sqrt())).powi(3) as f32;
+        let over_floor = (1.0 + excess / (3.0 * independent.sqrt())).powi(3) as f32;
+        // Most spectra hold nothing, and a count shows that sooner than the quartile itself.
+        let (quarter, top) = (weighed.len() / 4, largest(&weighed));
+        let low = weighed.iter().filter(|power| *power * over_floor < top);
+        if top == 0.0 || !takes_strongest && low.count() <= quarter {
+            return scan;
+        }
+        power.clone_from(&weighed);
+        let threshold = over_floor * *power.select_nth_unstable_by(quarter, f32::total_cmp).1;
         let frequency = |bin: usize| fold(bin as f64 / bins_per_baud, rate);
         let mut least = if takes_strongest { 0.0 } else { threshold };
         while scan.centres.len() < MOST_CENTRES {
@@ -168,20 +193,23 @@ impl SpectrumScan {
     }
 
     fn remove_tones(&mut self, power: &mut [f32], transforms: usize) {
-        let least = |a: f32, b: f32, _| if b < a { b } else { a };
-        let most = |a: f32, b: f32, _| if b > a { b } else { a };
-        let usual = around(
-            &around(power, TONE_HALF_WIDTH, least, f32::MAX),
-            TONE_HALF_WIDTH,
-            most,
-            0.0,
-        );
+        let usual = dispatch!(simd::level(), simd => {
+            let eroded = around(simd, power, TONE_HALF_WIDTH, #[inline(always)] |a, b, _| a.min(b), f32::MAX);
+            around(simd, &eroded, TONE_HALF_WIDTH, #[inline(always)] |a, b, _| a.max(b), 0.0)
+        });
         // The opening follows the dips of the noise, so a tone must clear those and the peaks.
         let least_height = 1.4 + 9.0 / (transforms as f32).sqrt();
         let len = power.len();
-        let high: Vec<usize> = (0..len)
-            .filter(|bin| power[*bin] > least_height * usual[*bin])
-            .collect();
+        let is_high =
+            (power.iter().zip(&usual)).map(|(power, usual)| *power > least_height * usual);
+        if !is_high.clone().fold(false, |any, it| any | it) {
+            return;
+        }
+        let high = Vec::from_iter(
+            (0..len)
+                .zip(is_high)
+                .filter_map(|(bin, it)| it.then_some(bin)),
+        );
         for &bin in &high {
             let three = [
                 power[(bin + len - 1) % len],

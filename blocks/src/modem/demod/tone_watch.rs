@@ -43,8 +43,8 @@ impl ToneWatch {
         }
         self.looked_at = now;
         let scanned = band.index_at(now - SCANNED_PULSES)..end;
-        let spectrum = band.spectrogram.mean(&band.history, scanned, false);
-        let scan = SpectrumScan::of(spectrum, rate, setup, false, |_| false);
+        let mut spectrum = band.spectrogram.mean(&band.history, scanned, false);
+        let scan = SpectrumScan::of_tones(&mut spectrum, rate);
         let (centre, canceller) = (chain.centre(), chain.canceller());
         let distance = |a: f64, b: f64| fold(a - b, rate).abs();
         let start = band.index_at(now - MEASURED_PULSES);

@@ -14,12 +14,17 @@ const LEAST_RATE: f64 = 4.0;
 /// The band that is kept beside the signal's own, for a carrier that is not at the centre.
 const SPARE_WIDTH: f64 = 0.6;
 
+/// The samples that the matched filter takes at once, so that they stay in the first cache.
+const PASS_SAMPLES: usize = 1024;
+
 #[derive(Clone, Debug)]
 pub(super) struct Tuner {
     pub(super) canceller: ToneCanceller,
     converter: DownConverter,
     filter: Resampler,
     cleaned: Vec<Complex32>,
+    /// The input samples of one pass.
+    pass: usize,
 }
 
 impl Tuner {
@@ -32,6 +37,7 @@ impl Tuner {
         Self {
             canceller: ToneCanceller::default(),
             filter: matched_filter(samples_per_pulse / converter.decimation() as f64, rolloff),
+            pass: PASS_SAMPLES * converter.decimation(),
             converter,
             cleaned: Vec::new(),
         }
@@ -51,7 +57,7 @@ impl Tuner {
 
     /// Appends what is ready, at two samples to a pulse.
     pub(super) fn run(&mut self, parts: [&[Complex32]; 2], output: &mut Planes) {
-        for mut part in parts {
+        for mut part in parts.into_iter().flat_map(|part| part.chunks(self.pass)) {
             if !self.canceller.is_idle() {
                 self.cleaned.clear();
                 self.cleaned.extend_from_slice(part);
@@ -59,8 +65,8 @@ impl Tuner {
                 part = &self.cleaned;
             }
             self.converter.convert(part, self.filter.input());
+            self.filter.run(output);
         }
-        self.filter.run(output);
     }
 
     /// Appends the rest.

@@ -34,7 +34,7 @@ pub(crate) struct SymbolClock {
     level: Level,
     envelope: Envelope,
     lag_cells: usize,
-    /// Whether it runs on without looking at the signal.
+    /// Whether it runs at the nominal rate from time 0, without looking at the signal.
     pub(crate) is_idle: bool,
     interpolator: Interpolator,
     tracker: Tracker,
@@ -213,7 +213,11 @@ impl SymbolClock {
         line: Complex32,
         power: f32,
     ) {
-        let line = if self.is_faded(power) || self.is_idle || !line.is_finite() {
+        if self.is_idle {
+            self.cells += 1;
+            return;
+        }
+        let line = if self.is_faded(power) || !line.is_finite() {
             Complex32::ZERO
         } else {
             line
@@ -237,6 +241,11 @@ impl SymbolClock {
     }
 
     fn settle(&mut self, lag: usize) {
+        if self.is_idle {
+            let due = self.cells as i64 - lag as i64 - self.first_settled;
+            let len = self.settled.len().max(due.max(0) as usize);
+            return self.settled.resize(len, (0.0, 0.0));
+        }
         self.tracker.settle(lag, &mut self.spans);
         let count = self.spans.len();
         for (span, line) in self.spans.drain(..).zip(self.lines.drain(..count)) {

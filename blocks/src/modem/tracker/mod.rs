@@ -102,6 +102,20 @@ pub(crate) struct Span {
     pub(crate) is_coasting: bool,
 }
 
+impl Span {
+    /// Coasting at a phase and a frequency of zero, which needs no tracker.
+    pub(crate) fn at_rest(len: usize) -> Self {
+        Self {
+            len,
+            phase: 0.0,
+            frequency: 0.0,
+            predicted: 0.0,
+            shifted: 0.0,
+            is_coasting: true,
+        }
+    }
+}
+
 /// The state of the plain loops before one observation.
 #[derive(Clone, Copy, Debug)]
 struct State {
