@@ -228,18 +228,22 @@ impl<T: Item> DelayLines<T> {
     fn process(&mut self, input: &[T], output: &mut Output<T>) {
         self.taken = self.taken.saturating_add(input.len());
         for pass in input.chunks(Self::PASS) {
-            let mut oldest = self.history.len().saturating_sub(self.delay);
+            let oldest = self.history.len().saturating_sub(self.delay);
             self.history.extend_from_slice(pass);
             let end = self.history.len().saturating_sub(self.delay);
-            while oldest < end {
-                let offsets = &self.offsets[self.branch..];
-                let offsets = &offsets[..offsets.len().min(end - oldest)];
-                let history = &self.history[oldest..];
-                let turn = offsets.iter().enumerate();
-                output.items.extend(turn.map(|(at, by)| history[at + by]));
-                oldest += offsets.len();
-                self.branch = (self.branch + offsets.len()) % self.offsets.len();
+            let (items, branches) = (output.grow(end - oldest), self.offsets.len());
+            let offsets = self.offsets[self.branch..].iter().chain(&self.offsets);
+            // Branch by branch, an item is one load and one store.
+            for (first, offset) in offsets.take(branches.min(items.len())).enumerate() {
+                let items = &mut items[first..];
+                let history = &self.history[oldest + first + offset..][..items.len()];
+                let mut at = 0;
+                while at < items.len() {
+                    items[at] = history[at];
+                    at += branches;
+                }
             }
+            self.branch = (self.branch + end - oldest) % branches;
             if end >= self.delay {
                 self.history.drain(..end);
             }

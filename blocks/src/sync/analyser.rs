@@ -2,25 +2,28 @@
 
 use std::collections::HashSet;
 
+use rand::distr::Bernoulli;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::checks::Checks;
+use super::layout::STEP_MINIBLOCKS as WORD;
 use crate::{Error, Result};
 
 /// The miniblocks from which the rates after feedback are estimated.
 const SAMPLE: usize = 50_000;
+/// The bits in half the number of checks on a symbol.
+const MOST_PLANES: usize = (Checks::MAX_SYMBOLS * Checks::MAX_WEIGHT).ilog2() as usize;
 
 #[derive(Clone, Debug)]
 pub(super) struct Analyser {
     /// For each branch, the checks on its oldest symbol, each with its age in miniblocks.
     branches: Vec<Vec<(usize, usize)>>,
-    /// A ring with a word for each miniblock, and in it a bit for each check.
-    register: Vec<u64>,
-    newest: usize,
+    /// For each check, a ring of words with a bit for each miniblock, the earliest at the bottom.
+    register: Vec<Vec<u64>>,
+    /// The first miniblock of the word that is being decided.
+    time: usize,
     memory: usize,
-    /// How often each check has left the register still failed.
-    pub(super) failures: Vec<usize>,
 }
 
 impl Analyser {
@@ -45,37 +48,76 @@ impl Analyser {
                 "the after-analyser synchronizer needs a self-orthogonal code; choose another method",
             ));
         }
+        let words = checks.memory().div_ceil(WORD) + 1;
         Ok(Self {
             branches,
-            register: vec![0; (checks.memory() + 1).next_power_of_two()],
-            newest: 0,
+            register: vec![vec![0; words.next_power_of_two()]; checks.list.len()],
+            time: 0,
             memory: checks.memory(),
-            failures: vec![0; checks.list.len()],
         })
     }
 
-    /// Takes one miniblock's checks, corrects the oldest symbols, and counts what then leaves.
-    pub(super) fn push(&mut self, fails: impl Fn(usize) -> bool) {
-        let wrap = self.register.len() - 1;
-        self.newest = (self.newest + 1) & wrap;
-        let slot = |age: usize| self.newest.wrapping_sub(age) & wrap;
-        let checks = 0..self.failures.len();
-        self.register[slot(0)] = checks.fold(0, |word, c| word | u64::from(fails(c)) << c);
-        // A symbol in one check only is parity, which the decoder leaves alone.
-        for taps in self.branches.iter().filter(|taps| taps.len() > 1) {
-            let votes = taps
-                .iter()
-                .map(|&(check, age)| self.register[slot(age)] >> check & 1);
-            if 2 * votes.sum::<u64>() > taps.len() as u64 {
-                for &(check, age) in taps {
-                    self.register[slot(age)] ^= 1 << check;
-                }
+    pub(super) fn clear(&mut self) {
+        self.register.iter_mut().for_each(|ring| ring.fill(0));
+    }
+
+    /// A check at the 64 miniblocks that lie `age` before those being decided.
+    #[inline(always)]
+    fn read(&self, (check, age): (usize, usize)) -> u64 {
+        let (ring, first) = (&self.register[check], self.time.wrapping_sub(age));
+        let word = |index: usize| u128::from(ring[index & (ring.len() - 1)]);
+        ((word(first / WORD) | word(first / WORD + 1) << WORD) >> (first % WORD)) as u64
+    }
+
+    /// The miniblocks at which most of `taps` fail, by a bit-sliced count that carries out there.
+    #[inline(always)]
+    fn majority(&self, taps: &[(usize, usize)]) -> u64 {
+        let mut planes = [0; MOST_PLANES];
+        let (half, mut carried) = (taps.len() / 2, 0);
+        let planes = &mut planes[..half.ilog2() as usize + 1];
+        for (index, plane) in planes.iter_mut().enumerate() {
+            *plane = (half as u64 >> index & 1).wrapping_sub(1);
+        }
+        for tap in taps {
+            let mut carry = self.read(*tap);
+            for plane in &mut *planes {
+                (*plane, carry) = (*plane ^ carry, *plane & carry);
             }
+            carried |= carry;
         }
-        let leaving = self.register[slot(self.memory)];
-        for (check, failures) in self.failures.iter_mut().enumerate() {
-            *failures += (leaving >> check & 1) as usize;
+        carried
+    }
+
+    /// Takes the checks of 64 miniblocks from the first of each pair of `words`, and corrects the
+    /// oldest symbols in turn. The second of each pair gets what leaves the register meanwhile.
+    #[inline(always)]
+    pub(super) fn push(&mut self, words: &mut [[u64; 2]]) {
+        let wrap = self.register[0].len() - 1;
+        for (ring, [word, _]) in self.register.iter_mut().zip(&*words) {
+            ring[(self.time / WORD) & wrap] = *word;
         }
+        // The miniblock and the branch of the last correction. Those after it are voted on again.
+        let mut last = (0, None);
+        loop {
+            let mut next = (WORD as u32, None);
+            // A symbol in one check only is parity, which the decoder leaves alone.
+            for (branch, taps) in self.branches.iter().enumerate().filter(|it| it.1.len() > 1) {
+                let open = u64::MAX << u32::from(Some(branch) <= last.1) << last.0;
+                next = next.min(((self.majority(taps) & open).trailing_zeros(), Some(branch)));
+            }
+            let (miniblock, Some(branch)) = next else {
+                break;
+            };
+            for &(check, age) in &self.branches[branch] {
+                let bit = self.time.wrapping_add(miniblock as usize).wrapping_sub(age);
+                self.register[check][(bit / WORD) & wrap] ^= 1 << (bit % WORD);
+            }
+            last = next;
+        }
+        for (check, [_, leaving]) in words.iter_mut().enumerate() {
+            *leaving = self.read((check, self.memory));
+        }
+        self.time = self.time.wrapping_add(WORD);
     }
 
     /// The share of the worst check that stays failed at this channel error rate. Feedback has no
@@ -83,20 +125,22 @@ impl Analyser {
     pub(super) fn residue(&self, error_rate: f64) -> f64 {
         let (mut analyser, mut rng) = (self.clone(), Xoshiro256PlusPlus::seed_from_u64(0));
         let settling = 2 * self.memory;
-        let mut syndrome = vec![0u64; self.memory + settling + SAMPLE];
-        for miniblock in 0..syndrome.len() {
-            for taps in self.branches.iter().filter(|_| rng.random_bool(error_rate)) {
+        let (checks, miniblocks) = (self.register.len(), self.memory + settling + SAMPLE);
+        let mut syndromes = vec![[0; 2]; miniblocks.div_ceil(WORD) * checks];
+        let is_wrong = Bernoulli::new(error_rate).expect("an error rate is a probability");
+        for miniblock in 0..miniblocks {
+            for taps in self.branches.iter().filter(|_| rng.sample(is_wrong)) {
                 for &(check, age) in taps.iter().filter(|(_, age)| *age <= miniblock) {
-                    syndrome[miniblock - age] ^= 1 << check;
+                    let bit = miniblock - age;
+                    syndromes[bit / WORD * checks + check][0] ^= 1 << (bit % WORD);
                 }
             }
         }
-        for (miniblock, word) in syndrome[..settling + SAMPLE].iter().enumerate() {
-            if miniblock == settling {
-                analyser.failures.fill(0);
-            }
-            analyser.push(|check| word >> check & 1 == 1);
-        }
-        analyser.failures.into_iter().max().unwrap_or(0) as f64 / SAMPLE as f64
+        (syndromes.chunks_mut(checks)).for_each(|words| analyser.push(words));
+        let failures = |check: usize| {
+            let fails = |t: &usize| syndromes[t / WORD * checks + check][1] >> (t % WORD) & 1 == 1;
+            (settling..settling + SAMPLE).filter(fails).count()
+        };
+        (0..checks).map(failures).max().unwrap_or(0) as f64 / SAMPLE as f64
     }
 }

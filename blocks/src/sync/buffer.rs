@@ -20,6 +20,18 @@ impl<T: Symbol> SymbolBuffer<T> {
         self.first + self.symbols.len() as i64
     }
 
+    /// The places that are held.
+    pub(super) fn places(&self) -> Range<i64> {
+        self.first..self.end()
+    }
+
+    /// Appends `count` zeros, and returns them to be filled in.
+    pub(super) fn grow(&mut self, count: usize) -> &mut [T] {
+        let start = self.symbols.len();
+        self.symbols.resize(start + count, T::default());
+        &mut self.symbols[start..]
+    }
+
     pub(super) fn get(&self, place: i64) -> T {
         let index = usize::try_from(place - self.first).ok();
         let symbol = index.and_then(|index| self.symbols.get(index));
@@ -55,17 +67,27 @@ impl<T: Symbol> SymbolBuffer<T> {
         orientation.undo(symbols, places.start);
     }
 
-    /// Forgets the symbols before `place`, once they outnumber the rest.
+    /// Forgets the symbols before `place`, once they are three times the rest, which must be moved.
     pub(super) fn forget_before(&mut self, place: i64) {
         let count = place.min(self.end()) - self.first;
-        if 2 * count >= self.symbols.len() as i64 {
+        if 4 * count >= 3 * self.symbols.len() as i64 {
             self.symbols.drain(..count as usize);
             self.first += count;
         }
     }
 
-    pub(super) fn clear(&mut self) {
+    /// As a cache of the symbols from `place` on: forgets those over `kept` before it, or all of
+    /// them if it is not held.
+    pub(super) fn move_to(&mut self, place: i64, kept: i64) {
+        match (self.first..=self.end()).contains(&place) {
+            true => self.forget_before(place - kept),
+            false => self.restart_at(place),
+        }
+    }
+
+    /// Forgets all symbols. The next one has this `place`.
+    pub(super) fn restart_at(&mut self, place: i64) {
         self.symbols.clear();
-        self.first = 0;
+        self.first = place;
     }
 }

@@ -1,5 +1,8 @@
 //! A code as the synchronizers see it.
 
+use fearless_simd::i8x32;
+use fearless_simd::prelude::*;
+
 use crate::{Error, Result};
 
 /// The places whose checks are multiplied at once: a few vectors, which stay in registers.
@@ -87,6 +90,46 @@ impl ParityCheck {
                 }
             }
             *values = products;
+        }
+    }
+
+    /// The same from every `stride`-th place only.
+    #[inline(always)]
+    pub(super) fn evaluate_strided(&self, soft_bits: &[f32], stride: usize, values: &mut [f32]) {
+        /// Each is a register of its own.
+        const LANES: usize = 8;
+        for (index, values) in values.as_chunks_mut().0.iter_mut().enumerate() {
+            let mut products = [self.sign(false); LANES];
+            for offset in &self.offsets {
+                let factors =
+                    &soft_bits[index * LANES * stride + offset..][..=(LANES - 1) * stride];
+                for lane in 0..LANES {
+                    products[lane] *= factors[lane * stride];
+                }
+            }
+            *values = products;
+        }
+    }
+
+    /// [`evaluate`](Self::evaluate) for soft bits that are ±1 or 0.
+    #[inline(always)]
+    pub(super) fn evaluate_hard<S: Simd, V: From<i8>>(
+        &self,
+        simd: S,
+        bytes: &[i8],
+        values: &mut [V],
+    ) {
+        for (index, values) in values.as_chunks_mut::<TILE>().0.iter_mut().enumerate() {
+            let mut signs = i8x32::splat(simd, -i8::from(self.is_odd));
+            let mut are_known = i8x32::splat(simd, 1);
+            for offset in &self.offsets {
+                let factors = i8x32::from_slice(simd, &bytes[index * TILE + offset..][..TILE]);
+                (signs, are_known) = (signs ^ factors, are_known & factors);
+            }
+            let products = signs.simd_lt(0).select(-are_known, are_known);
+            for (value, product) in values.iter_mut().zip(products.as_slice()) {
+                *value = V::from(*product);
+            }
         }
     }
 }

@@ -59,9 +59,6 @@ pub struct Design {
     pub reliability_factor: f64,
 }
 
-/// Up to this length, every window is tried.
-const EXACT_WINDOWS: usize = 256;
-
 fn binomial(checks: usize, failure: f64) -> Binomial {
     Binomial::new(failure, checks as u64).expect("a share of failed checks is a probability")
 }
@@ -145,37 +142,34 @@ impl Design {
 
     /// The least l, with its η, that keeps to both probabilities.
     pub(super) fn shortest_window(&self, false_lock: f64, miss: f64) -> Option<(usize, usize)> {
-        // Trying every l is slow for a long code. So a few are tried first, each a sixteenth longer
-        // than the last, and then every one from well below the first of those that will do.
-        let will_do = |window: &usize| {
-            let share = false_lock / self.shifts() as f64;
-            let threshold = most_failures(*window, self.failure_out_of_phase, share);
-            threshold
-                .is_some_and(|it| binomial(*window, self.failure_in_phase).sf(it as u64) <= miss)
-        };
-        let longer =
-            |window: &usize| (*window < MAX_WINDOW).then(|| MAX_WINDOW.min(window + window / 16));
-        let enough = std::iter::successors(Some(EXACT_WINDOWS), longer).find(will_do)?;
-        let first = if enough > EXACT_WINDOWS {
-            enough * 7 / 8
-        } else {
-            1
-        };
+        let share = false_lock / self.shifts() as f64;
+        let (q, wrong) = (self.failure_in_phase, self.failure_out_of_phase);
+        let keeps_to_miss =
+            |window, threshold: usize| binomial(window, q).sf(threshold as u64) <= miss;
+        let fit =
+            |window| most_failures(window, wrong, share).filter(|it| keeps_to_miss(window, *it));
+        let mut enough = (0..=MAX_WINDOW.ilog2())
+            .map(|it| 1 << it)
+            .find(|it| fit(*it).is_some())?;
+        // η is a whole number, so a window may fail where a shorter one will do. But the range of η
+        // that keeps to both widens by 1 in about 2/(wrong − q) miniblocks, and twice that is safe.
+        let uneven = (4.0 / (wrong - q).abs()).min(MAX_WINDOW as f64) as usize + 1;
+        let mut too_short = enough / 2;
+        while enough - too_short > uneven / 4 + 1 {
+            match too_short.midpoint(enough) {
+                window if fit(window).is_some() => enough = window,
+                window => too_short = window,
+            }
+        }
+        let first = too_short.saturating_sub(uneven).max(1);
         // η + 1, which never falls as l grows.
-        let mut passing = most_failures(
-            first,
-            self.failure_out_of_phase,
-            false_lock / self.shifts() as f64,
-        )
-        .unwrap_or(0) as u64;
+        let mut passing = most_failures(first, wrong, share).unwrap_or(0);
         (first..=enough).find_map(|window| {
-            let noise = binomial(window, self.failure_out_of_phase);
-            while noise.cdf(passing) * self.shifts() as f64 <= false_lock {
+            while binomial(window, wrong).cdf(passing as u64) <= share {
                 passing += 1;
             }
             let threshold = passing.checked_sub(1)?;
-            let missed = binomial(window, self.failure_in_phase).sf(threshold);
-            (missed <= miss).then_some((window, threshold as usize))
+            keeps_to_miss(window, threshold).then_some((window, threshold))
         })
     }
 

@@ -102,6 +102,11 @@ impl CheckLayout {
         MEMORY_GROUPS * self.group + self.reach
     }
 
+    /// The places that the checks of the step at `at` may read.
+    pub(super) fn read_by_step(&self, at: i64) -> Range<i64> {
+        at..at + (self.step + self.reach) as i64
+    }
+
     /// How many alignments BPSK has.
     pub(crate) fn alignments(&self) -> usize {
         self.polarities() * self.period
@@ -116,11 +121,21 @@ impl CheckLayout {
         1 + usize::from(self.shapes.iter().any(|it| it.0.shows_polarity()))
     }
 
+    /// Whether `check`, at the start of `soft_bits`, is erased for that reason.
+    #[inline]
+    pub(super) fn is_fill(&self, check: &ParityCheck, soft_bits: &[f32]) -> bool {
+        self.fill_fails(check)
+            && check
+                .offsets
+                .iter()
+                .all(|at| soft_bits[*at] == soft_bits[0])
+    }
+
     /// The value of one check at the start of `soft_bits`, as [`ParityCheck::evaluate`] gives it.
     #[inline]
     pub(super) fn value(&self, check: &ParityCheck, soft_bits: &[f32]) -> f32 {
         let factors = check.offsets.iter().map(|offset| soft_bits[*offset]);
-        match self.fill_fails(check) && factors.clone().all(|it| it == soft_bits[0]) {
+        match self.is_fill(check, soft_bits) {
             true => 0.0,
             false => factors.product::<f32>() * check.sign(false),
         }

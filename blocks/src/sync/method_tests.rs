@@ -128,6 +128,67 @@ fn feedback_leaves_only_the_parity_errors() {
 }
 
 #[test]
+fn the_analyser_equals_a_register_that_is_clocked_bit_by_bit() {
+    for (code, p) in codes().flat_map(|code| [0.03, 0.5].map(|p| (code.clone(), p))) {
+        let (checks, length) = (Checks::from(&code), 64 * (20 + code.memory() / 64));
+        let (n, m, count) = (checks.symbols(), checks.memory(), checks.list.len());
+        let taken = Vec::from_iter((0..count).map(|c| with_errors(&vec![0; length], p, c as u64)));
+        // Miniblock t is at index t + m.
+        let mut register = Vec::from_iter(taken.iter().map(|it| [&vec![0; m], &it[..]].concat()));
+        let taps_of = |branch: usize| {
+            let all = checks.sums().enumerate();
+            let all = all.flat_map(|(c, (offsets, _))| offsets.iter().map(move |at| (c, *at)));
+            Vec::from_iter(
+                all.filter(|it| it.1 % n == branch)
+                    .map(|it| (it.0, m - it.1 / n)),
+            )
+        };
+        let branches = Vec::from_iter((0..n).map(taps_of).filter(|taps| taps.len() > 1));
+        for (t, taps) in (0..length).flat_map(|t| branches.iter().map(move |taps| (t, taps))) {
+            if 2 * taps
+                .iter()
+                .filter(|(c, at)| register[*c][t + at] == 1)
+                .count()
+                > taps.len()
+            {
+                taps.iter().for_each(|(c, at)| register[*c][t + at] ^= 1);
+            }
+        }
+        let word = |bits: &[u8]| (0..64).fold(0, |word, t| word | u64::from(bits[t]) << t);
+        let mut analyser = Analyser::new(&checks).unwrap();
+        for t in (0..length).step_by(64) {
+            let mut words = Vec::from_iter(taken.iter().map(|it| [word(&it[t..]), 0]));
+            analyser.push(&mut words);
+            let expected = register.iter().map(|it| word(&it[t..]));
+            assert!(words.iter().map(|it| it[1]).eq(expected), "{code} {p} {t}");
+        }
+    }
+}
+
+#[test]
+fn no_long_window_is_passed_over() {
+    use statrs::distribution::{Binomial, DiscreteCDF};
+    for (q, wrong) in [
+        (0.25, 0.5),
+        (0.33, 0.5),
+        (0.37, 0.5),
+        (0.02, 0.11),
+        (0.0, 0.01),
+    ] {
+        let fit = |l: usize| {
+            let eta = design::most_failures(l, wrong, 1e-4)?;
+            (Binomial::new(q, l as u64).unwrap().sf(eta as u64) <= 1e-5).then_some((l, eta))
+        };
+        let design = Design {
+            failure_in_phase: q,
+            failure_out_of_phase: wrong,
+            ..Design::default()
+        };
+        assert_eq!(design.shortest_window(1e-4, 1e-5), (1..).find_map(fit));
+    }
+}
+
+#[test]
 fn the_window_is_the_shortest_that_keeps_to_the_probabilities() {
     let at_most = |l: usize, q: f64, eta: usize| {
         let term = |k: usize| {

@@ -9,18 +9,22 @@
 //!
 //! which for v = ±1 is the exact ratio ln(1 + ρv), and for soft values its expansion.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f32x8, i8x32};
 
 use super::alignment::Alignment;
-use super::checks::{Checks, ParityCheck};
+use super::checks::{Checks, ParityCheck, TILE};
 use super::erasures::find_pattern;
+use super::gather::CheckTable;
 use super::layout::{CheckLayout, STEP_MINIBLOCKS};
 use super::orientation::Orientation;
 use super::soft_bits::SoftBits;
 
-/// A step is idle, and counts as noise, when fewer than one symbol in `IDLE_BELOW` differs from the
-/// one a miniblock later. Silence and constant data fit several phases.
-const IDLE_BELOW: u32 = 6;
+/// A step is idle, and counts as noise, when under this share of its symbols differ from the one a
+/// miniblock later. Silence and constant data fit several phases.
+pub(super) const IDLE_CHANGES: f32 = 1.0 / 6.0;
+/// From this period on, a lock's soft checks are cheaper to pick out than to evaluate at every place.
+const STRIDED_PERIOD: usize = 6;
 /// The least Σ v² of a lock, as a fraction of its checks, so that erasures alone drop it.
 const LEAST_ENERGY: f32 = 0.25;
 /// A code whose checks span at most `ERASED_CHECK_SPAN` symbols is followed through periodic
@@ -48,9 +52,15 @@ impl LlrWeights {
         }
     }
 
+    /// The LLR of checks, from the sums of v and of v².
+    #[inline(always)]
+    pub(super) fn llr(&self, sum: f32, energy: f32) -> f32 {
+        self.alpha * sum - self.beta * energy
+    }
+
     /// The mean LLR of a check in phase.
     pub(super) fn drift(&self) -> f32 {
-        self.alpha * self.bias - self.beta
+        self.llr(self.bias, 1.0)
     }
 }
 
@@ -63,13 +73,17 @@ pub(super) struct SyndromeMetric {
     polarities: usize,
     /// For a code that is followed through erasures: its checks, and the pattern last seen.
     erasures: Option<(Checks, Vec<bool>)>,
+    /// The checks of a long layout, for reading those of one alignment.
+    pub(super) table: CheckTable,
+    /// In a short layout: 1 at every multiple of the period, and else 0.
+    comb: Vec<f32>,
     values: Vec<f32>,
     /// The sums of v over the checks that are blind to polarity, and over those that show it. In
     /// a short layout they go by the place in the step; in a long one, by the phase at its start.
     sums: [Vec<f32>; 2],
     /// The sums of v², indexed alike. A long layout takes them as the counts of checks.
     energies: Vec<f32>,
-    level: Level,
+    pub(super) level: Level,
 }
 
 impl SyndromeMetric {
@@ -80,15 +94,22 @@ impl SyndromeMetric {
             place / period * layout.checks.len() + in_period
         };
         let count = |phase| (before(period - phase + step) - before(period - phase)) as f32;
-        let (sums, energies) = match layout.is_short {
-            true => (step, vec![0.0; step]),
-            false => (period + step, (0..period).map(count).collect()),
+        let (sums, energies, table) = match layout.is_short {
+            true => (step, vec![0.0; step], CheckTable::default()),
+            false => (
+                period + step,
+                (0..period).map(count).collect(),
+                CheckTable::new(&layout),
+            ),
         };
+        let comb = (0..period + step).filter(|_| layout.is_short);
         Self {
             weights: LlrWeights::new(bias),
             step_checks: (layout.checks.len() as f64 * step as f64 / period as f64) as f32,
             polarities: layout.polarities(),
             erasures: None,
+            table,
+            comb: comb.map(|place| f32::from(place % period == 0)).collect(),
             values: vec![0.0; step],
             sums: [vec![0.0; sums], vec![0.0; sums]],
             energies,
@@ -137,88 +158,114 @@ impl SyndromeMetric {
 
     /// The LLR of `alignment` in the step at `at`, a floor for it, and the number of checks. The
     /// floor is the LLR of the other polarity, or that without the worst check, since some codes
-    /// have a check that also holds at a wrong phase.
-    pub(super) fn llr(&mut self, soft_bits: &SoftBits, at: i64, alignment: Alignment) -> [f32; 3] {
-        let (weights, view) = (self.weights, soft_bits.view(alignment.orientation));
-        let llr = |sum: f32, energy: f32| weights.alpha * sum - weights.beta * energy;
-        let sign =
-            |check: &ParityCheck| check.sign(alignment.orientation.inverted) * check.sign(false);
-        let (mut sums, mut energy, mut worst) = ([0.0; 2], 0.0, 0.0f32);
-        if !self.trusts_idle(soft_bits) && dispatch!(self.level, _ => self.is_idle(soft_bits, at)) {
-            energy = self.step_checks;
-        } else if self.layout.is_short {
-            for (check, _) in &self.layout.shapes {
-                dispatch!(self.level, _ => check.evaluate(view.since(at), &mut self.values));
-                let values = (self.values[alignment.phase..].iter()).step_by(self.layout.period);
-                let values = values.map(|value| value.clamp(-weights.clip, weights.clip));
-                let (sum, squares) = values.fold((0.0, 0.0), |(s, e), v| (s + v, e + v * v));
-                sums[usize::from(check.shows_polarity())] += sign(check) * sum;
-                worst = worst.min(llr(sign(check) * sum, squares));
-                energy += squares;
+    /// have a check that also holds at a wrong phase. A long layout reads the first `most` checks.
+    pub(super) fn llr(
+        &mut self,
+        soft_bits: &mut SoftBits,
+        at: i64,
+        alignment: Alignment,
+        most: usize,
+    ) -> [f32; 3] {
+        let (mut sums, mut energy, mut worst) = ([0.0; 2], self.step_checks, 0.0f32);
+        let (weights, mut checks) = (self.weights, self.step_checks);
+        if self.trusts_idle(soft_bits) || self.changes(soft_bits, at) >= IDLE_CHANGES {
+            if self.layout.is_short {
+                (sums, energy, worst) =
+                    dispatch!(self.level, simd => self.read_short(simd, soft_bits, at, alignment));
+            } else {
+                let step = (alignment, at..at + self.layout.step as i64);
+                let (stream, count) = ((&self.layout, soft_bits), most);
+                let read =
+                    dispatch!(self.level, simd => self.table.read(simd, stream, step, count));
+                (sums, energy, checks) = (read.0, read.1 as f32, read.1 as f32);
             }
-            energy = energy.max(LEAST_ENERGY * self.step_checks);
-        } else {
-            let places = at..at + self.layout.step as i64;
-            self.layout.visit(alignment.phase, places, |place, check| {
-                let value = self.layout.value(check, view.since(place));
-                sums[usize::from(check.shows_polarity())] += sign(check) * value;
-                energy += 1.0;
-            });
         }
-        let own = llr(sums[0] + sums[1], energy);
-        let opposite = llr(sums[0] - sums[1], energy) * (self.polarities - 1) as f32;
+        let own = weights.llr(sums[0] + sums[1], energy);
+        let opposite = weights.llr(sums[0] - sums[1], energy) * (self.polarities - 1) as f32;
         let spared = if worst < 0.0 { own - worst } else { 0.0 };
-        let checks = if self.layout.is_short {
-            self.step_checks
-        } else {
-            energy
-        };
         [own, opposite.max(spared), checks]
     }
 
-    /// Fills `llrs` with rows that each hold the LLR of every alignment: one row for each
-    /// miniblock of the step at `at` if the layout is short, and else one for the whole step.
-    /// `own` is the alignment in use. Tells whether the step is idle.
+    /// The sums of v as in [`sums`](Self::sums), that of v², and the LLR of the worst check.
+    #[inline(always)]
+    fn read_short<S: Simd>(
+        &mut self,
+        simd: S,
+        soft_bits: &mut SoftBits,
+        at: i64,
+        alignment: Alignment,
+    ) -> ([f32; 2], f32, f32) {
+        let Alignment {
+            orientation, phase, ..
+        } = alignment;
+        let (period, clip) = (self.layout.period, self.weights.clip);
+        let (mut sums, mut energy, mut worst) = ([0.0; 2], 0.0, 0.0f32);
+        for (check, _) in &self.layout.shapes {
+            let (mut values, mut comb) = (&mut self.values[..], &self.comb[period - phase..]);
+            if soft_bits.has_magnitudes && period >= STRIDED_PERIOD {
+                let view = soft_bits.prepare(orientation, self.layout.read_by_step(at));
+                (values, comb) = (&mut values[..STEP_MINIBLOCKS], &[1.0; STEP_MINIBLOCKS]);
+                check.evaluate_strided(&view[phase..], period, values);
+            } else {
+                evaluate(simd, check, (soft_bits, orientation), at, values);
+            }
+            let (mut sum, mut squares) = (f32x8::splat(simd, 0.0), f32x8::splat(simd, 0.0));
+            for (values, comb) in values
+                .as_chunks::<8>()
+                .0
+                .iter()
+                .zip(comb.as_chunks::<8>().0)
+            {
+                let values = f32x8::from_slice(simd, values).min(clip).max(-clip);
+                let values = values * f32x8::from_slice(simd, comb);
+                (sum, squares) = (sum + values, squares + values * values);
+            }
+            let sum = sum.reduce_sum() * check.sign(orientation.inverted) * check.sign(false);
+            sums[usize::from(check.shows_polarity())] += sum;
+            worst = worst.min(self.weights.llr(sum, squares.reduce_sum()));
+            energy += squares.reduce_sum();
+        }
+        (sums, energy.max(LEAST_ENERGY * self.step_checks), worst)
+    }
+
+    /// Fills `llrs` with a row for each orientation and polarity. In a short layout it has an LLR for
+    /// each place of the step at `at`, and else one for each phase, of the whole step. `own` is the
+    /// alignment in use. Tells whether the step is idle.
     pub(super) fn llrs(
         &mut self,
-        soft_bits: &SoftBits,
+        soft_bits: &mut SoftBits,
         at: i64,
         own: Alignment,
         llrs: &mut Vec<f32>,
     ) -> bool {
-        let (period, width) = (self.layout.period, self.hypotheses(soft_bits));
-        let rows = if self.layout.is_short {
-            STEP_MINIBLOCKS
-        } else {
-            1
-        };
-        llrs.resize(rows * width, 0.0);
-        if dispatch!(self.level, _ => self.is_idle(soft_bits, at)) {
-            llrs.fill(-self.weights.beta * self.step_checks / rows as f32);
+        let (period, width) = (self.layout.period, self.energies.len());
+        llrs.resize(self.hypotheses(soft_bits) / period * width, 0.0);
+        if self.changes(soft_bits, at) < IDLE_CHANGES {
+            llrs.fill(-self.weights.beta * self.step_checks / (width / period) as f32);
             if self.trusts_idle(soft_bits) {
-                llrs[self.index(own)] = self.llr(soft_bits, at, own)[0];
+                llrs[self.index(own)] = self.llr(soft_bits, at, own, usize::MAX)[0];
             }
             return true;
         }
         self.adapt_to_erasures(soft_bits, at);
-        for (index, orientation) in soft_bits.orientations.iter().enumerate() {
-            let view = soft_bits.view(*orientation).since(at);
-            dispatch!(self.level, _ => match self.layout.is_short {
-                true => self.sum_short(view),
-                false => self.sum_long(view),
-            });
-            let LlrWeights { alpha, beta, .. } = self.weights;
-            for (polarity, sign) in [1.0, -1.0].into_iter().enumerate().take(self.polarities) {
-                let sums = self.sums[0].iter().zip(&self.sums[1]).zip(&self.energies);
-                let mut values = sums.map(|((a, b), e)| alpha * (a + sign * b) - beta * e);
-                for row in llrs.chunks_mut(width) {
-                    let row = &mut row[(index * self.polarities + polarity) * period..][..period];
-                    row.fill_with(|| values.next().unwrap_or_default());
-                    if !self.layout.is_short {
-                        row.rotate_right((at % period as i64) as usize);
+        let turn = (at % period as i64) as usize;
+        for (index, rows) in llrs.chunks_mut(self.polarities * width).enumerate() {
+            let orientation = soft_bits.orientations[index];
+            dispatch!(self.level, simd => {
+                match self.layout.is_short {
+                    true => self.sum_short(simd, soft_bits, orientation, at),
+                    false => self.sum_long(simd, soft_bits, orientation, at),
+                }
+                for (row, sign) in rows.chunks_mut(width).zip([1.0, -1.0]) {
+                    let (wrapped, first) = row.split_at_mut(turn);
+                    for (row, from) in [(first, 0), (wrapped, width - turn)] {
+                        let sums = self.sums[0][from..].iter().zip(&self.sums[1][from..]);
+                        for (llr, ((a, b), e)) in row.iter_mut().zip(sums.zip(&self.energies[from..])) {
+                            *llr = self.weights.llr(a + sign * b, *e);
+                        }
                     }
                 }
-            }
+            });
         }
         false
     }
@@ -231,7 +278,7 @@ impl SyndromeMetric {
     fn adapt_to_erasures(&mut self, soft_bits: &SoftBits, at: i64) {
         let CheckLayout { step, reach, .. } = self.layout;
         if let Some((checks, known)) = &mut self.erasures
-            && let window = &soft_bits.view(Orientation::default()).since(at)[..step + reach]
+            && let window = &soft_bits.bytes(Orientation::default()).since(at)[..step + reach]
             && let Some(pattern) = find_pattern(window, at).filter(|it| it != known)
         {
             let checks = checks.around(&pattern, reach);
@@ -240,28 +287,37 @@ impl SyndromeMetric {
         }
     }
 
-    #[inline(always)]
-    fn is_idle(&self, soft_bits: &SoftBits, at: i64) -> bool {
+    /// The share of the symbols in the step at `at` that differ from the one a miniblock later.
+    pub(super) fn changes(&self, soft_bits: &SoftBits, at: i64) -> f32 {
         // A mirrored rail makes constant data repeat only after an even number of symbols.
         let n = self.layout.miniblock;
         let is_doubled = soft_bits.orientations.len() > 1 && n % 2 == 1;
         let lag = if is_doubled { 2 * n } else { n };
-        let view = &soft_bits.view(Orientation::default()).since(at)[..self.layout.step + lag];
-        let (mut changes, mut repeats) = (0u32, 0u32);
-        for (early, late) in view.iter().zip(&view[lag..]) {
-            changes += u32::from(early * late < 0.0);
-            repeats += u32::from(early * late > 0.0);
-        }
-        changes * IDLE_BELOW < (changes + repeats).max(1)
+        let bytes = &soft_bits.bytes(Orientation::default()).since(at)[..self.layout.step + lag];
+        let tiles = bytes.as_chunks::<TILE>().0.iter();
+        let (mut changes, mut pairs) = (0, 0);
+        dispatch!(self.level, simd => for (early, late) in tiles.zip(bytes[lag..].as_chunks::<TILE>().0) {
+            let (early, late) = (i8x32::from_slice(simd, early), i8x32::from_slice(simd, late));
+            let are_known = !(early.simd_eq(0) | late.simd_eq(0));
+            changes += ((early ^ late).simd_lt(0) & are_known).to_bitmask().count_ones();
+            pairs += are_known.to_bitmask().count_ones();
+        });
+        changes as f32 / pairs.max(1) as f32
     }
 
     #[inline(always)]
-    fn sum_short(&mut self, view: &[f32]) {
+    fn sum_short<S: Simd>(
+        &mut self,
+        simd: S,
+        soft_bits: &mut SoftBits,
+        orientation: Orientation,
+        at: i64,
+    ) {
         self.sums.iter_mut().for_each(|sums| sums.fill(0.0));
         self.energies.fill(0.0);
         let clip = self.weights.clip;
         for (check, _) in &self.layout.shapes {
-            check.evaluate(view, &mut self.values);
+            evaluate(simd, check, (soft_bits, orientation), at, &mut self.values);
             let sums = &mut self.sums[usize::from(check.shows_polarity())];
             let totals = sums.iter_mut().zip(&mut self.energies);
             for ((sum, energy), value) in totals.zip(&self.values) {
@@ -274,16 +330,23 @@ impl SyndromeMetric {
 
     /// A shape's values serve every phase: each phase only looks for them at other places.
     #[inline(always)]
-    fn sum_long(&mut self, view: &[f32]) {
+    fn sum_long<S: Simd>(
+        &mut self,
+        simd: S,
+        soft_bits: &mut SoftBits,
+        orientation: Orientation,
+        at: i64,
+    ) {
         let period = self.layout.period;
         self.sums.iter_mut().for_each(|sums| sums.fill(0.0));
         for (check, places) in &self.layout.shapes {
             if self.layout.fill_fails(check) {
+                let view = soft_bits.prepare(orientation, self.layout.read_by_step(at));
                 let mut starts = 0..;
                 let value = |place: usize| self.layout.value(check, &view[place..]);
                 self.values.fill_with(|| starts.next().map_or(0.0, value));
             } else {
-                check.evaluate(view, &mut self.values);
+                evaluate(simd, check, (soft_bits, orientation), at, &mut self.values);
             }
             let sums = &mut self.sums[usize::from(check.shows_polarity())];
             for place in places {
@@ -294,6 +357,23 @@ impl SyndromeMetric {
             let (first, later) = sums.split_at_mut(period);
             later.chunks(period).for_each(|turn| add(first, turn));
         }
+    }
+}
+
+/// Fills `values` with `check` at each place from `at` on.
+#[inline(always)]
+fn evaluate<S: Simd>(
+    simd: S,
+    check: &ParityCheck,
+    (soft_bits, orientation): (&mut SoftBits, Orientation),
+    at: i64,
+    values: &mut [f32],
+) {
+    if soft_bits.has_magnitudes {
+        let places = at..at + (values.len() + check.span()) as i64;
+        check.evaluate(soft_bits.prepare(orientation, places), values);
+    } else {
+        check.evaluate_hard(simd, soft_bits.bytes(orientation).since(at), values);
     }
 }
 

@@ -20,6 +20,8 @@ mod unlocked;
 // Parity checks, and their log-likelihood ratios.
 mod checks;
 mod erasures;
+mod gather;
+mod glance;
 mod layout;
 mod metric;
 mod soft_bits;
@@ -31,6 +33,7 @@ mod design;
 mod m_sequence;
 mod method;
 mod preamble;
+mod scores;
 mod sequential;
 mod window;
 
@@ -49,6 +52,8 @@ mod nested;
 
 #[cfg(test)]
 mod method_tests;
+#[cfg(test)]
+mod monitor_tests;
 #[cfg(test)]
 mod rail_tests;
 #[cfg(test)]

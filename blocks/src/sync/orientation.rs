@@ -58,7 +58,10 @@ impl Orientation {
             symbols.iter_mut().for_each(|x| *x = x.inverted());
         }
         if let Some(odd) = symbols.get_mut(before(1)..).filter(|_| self.mirrored) {
-            odd.iter_mut().step_by(2).for_each(|x| *x = x.inverted());
+            // Every symbol is written, so that this vectorizes.
+            for (index, x) in odd.iter_mut().enumerate() {
+                *x = if index % 2 == 0 { x.inverted() } else { *x };
+            }
         }
     }
 }

@@ -79,12 +79,13 @@ impl Preamble {
     /// Each start among `places`, in order, with its alignment in a code of this `period`.
     pub(super) fn find(
         &self,
-        soft_bits: &SoftBits,
+        soft_bits: &mut SoftBits,
         places: Range<i64>,
         period: usize,
     ) -> Vec<(i64, Alignment)> {
         const LEAST_SUM: f32 = (PROBES - 2 * MOST_PROBE_ERRORS) as f32;
         let mut starts = Vec::new();
+        soft_bits.prepare_all(places.start..places.end + self.reach as i64);
         dispatch!(self.level, _ => for first in places.clone().step_by(TILE) {
             for orientation in &soft_bits.orientations {
                 let view = soft_bits.view(*orientation).since(first);

@@ -14,7 +14,10 @@
 //! all alignments restarts from where the fall began.
 
 use super::alignment::{Alignment, LockDecision, TimedDecision};
-use super::metric::{LlrWeights, SyndromeMetric};
+use super::glance::Glance;
+use super::layout::STEP_MINIBLOCKS;
+use super::metric::{IDLE_CHANGES, LlrWeights, SyndromeMetric};
+use super::scores::{accumulate, accumulate_step};
 use super::soft_bits::SoftBits;
 
 /// The search starts when the lock's LLR has stayed below `MEAN_FRACTION` of its mean by a total of
@@ -24,9 +27,22 @@ const ALARM_FRACTION: f32 = 0.75;
 /// The time constant of that mean, in steps.
 const MEAN_STEPS: f32 = 16.0;
 /// On a strong signal, up to `SKIPPED_STEPS` go unread after each clean step. At least one step in
-/// `SKIP_SYMBOLS` symbols is read, so that the shortest burst is still seen.
+/// `SKIP_SYMBOLS` symbols, or in the reach of the checks, is read, so that the shortest burst is
+/// still seen.
 pub(super) const SKIPPED_STEPS: usize = 3;
 const SKIP_SYMBOLS: usize = 600;
+/// A glance may stand in for a reading, but for one in `GLANCES`, and for the first
+/// `SETTLING_READINGS` of a lock. Those keep the mean LLR up to date.
+const GLANCES: u32 = 16;
+const SETTLING_READINGS: u32 = 48;
+/// A turbo block of `SAMPLED_STEPS` or more is judged by its first checks, which span all of it: at least
+/// `LEAST_SAMPLE`, and as many as put their mean `SAMPLE_DEVIATIONS` above noise. `SAMPLE_CHANGES` of
+/// the symbols must differ from the one a miniblock later, as on sparse data a wrong phase fails
+/// few checks.
+const SAMPLED_STEPS: usize = 6;
+const LEAST_SAMPLE: f32 = 256.0;
+const SAMPLE_DEVIATIONS: f32 = 4.0;
+const SAMPLE_CHANGES: f32 = 7.0 / 16.0;
 /// In a short layout, the best score must exceed that of every other phase by this fraction of one
 /// check's part in it, because periodic data can fit several phases.
 const MARGIN_FRACTION: f32 = 0.6;
@@ -40,9 +56,12 @@ const VERIFY_GROUPS: usize = 2;
 const RETEST_RATIO: f32 = 1.5;
 const RETEST_MARGIN: f32 = 4.0;
 const RETEST_GROUPS: u32 = 3;
-/// They are also re-tested every `ROUTINE_GROUPS`, at a group with at least `ROUTINE_FAILURES`.
+/// From `ROUTINE_GROUPS` after the last re-test, one group will do, if its failures do not look like
+/// random errors: they are twice that limit, or there are `ROUTINE_FAILURES` and some check has
+/// failed `ROUTINE_REPEATS` times. Those counts halve every `ROUTINE_GROUPS`.
 const ROUTINE_GROUPS: u32 = 16;
 const ROUTINE_FAILURES: f32 = 2.0;
+const ROUTINE_REPEATS: f32 = 4.0;
 /// A gate may open falsely, which costs only time.
 const GATE: CusumThresholds = CusumThresholds::new(9.0, 5.0, 9.0);
 
@@ -100,6 +119,14 @@ struct CusumState {
     /// The lock's failed checks in this group, and in the last group that was not raised.
     failures: f32,
     baseline_failures: Option<f32>,
+    /// The steps of this lock that were read or glanced at.
+    readings: u32,
+    /// The last step that a glance vouched for.
+    glanced_at: Option<i64>,
+    /// The LLR and the number of the checks that were read of this turbo block.
+    sample: (f32, f32),
+    /// Whether only a part of this group was counted, which leaves its failures unknown.
+    is_partial: bool,
     /// The groups in a row with raised failures, and the groups since the last re-test.
     raised_groups: u32,
     groups_since_retest: u32,
@@ -118,22 +145,16 @@ pub(super) struct Cusum {
     /// How many symbols the search may go back.
     look_back: i64,
     pub(super) may_skip: bool,
+    /// The symbols after a clean step that may then go unread.
+    skip: i64,
+    glance: Option<Glance>,
     /// A test of cheap checks, which spares a costly search while it has no lock.
     gate: Option<Box<Self>>,
     scores: Vec<f32>,
+    /// Room for the scores after a step.
+    next_scores: Vec<f32>,
     llrs: Vec<f32>,
     state: CusumState,
-}
-
-/// Adds a row of LLRs, less `offset`, to the scores, and tells whether one has reached `limit`.
-fn accumulate(scores: &mut [f32], llrs: &[f32], offset: f32, limit: f32) -> bool {
-    let mut reached = false;
-    for (score, llr) in scores.iter_mut().zip(llrs) {
-        let sum = *score + (llr - offset);
-        *score = if sum > 0.0 { sum } else { 0.0 };
-        reached |= sum >= limit;
-    }
-    reached
 }
 
 impl Cusum {
@@ -143,12 +164,17 @@ impl Cusum {
         gate: Option<SyndromeMetric>,
         look_back: usize,
     ) -> Self {
+        let (layout, step) = (&metric.layout, metric.layout.step);
+        let skipped = (SKIP_SYMBOLS.max(layout.reach) / step).saturating_sub(1);
         Self {
-            may_skip: metric.layout.is_short,
+            may_skip: !layout.has_near_phases,
+            skip: (skipped.min(SKIPPED_STEPS) * step) as i64,
+            glance: layout.is_short.then(|| Glance::new(layout.period)),
             gate: gate.map(|it| Box::new(Self::new(it, GATE, None, metric.layout.step))),
             metric,
             thresholds,
-            look_back: look_back as i64,
+            look_back: (look_back / step * step) as i64,
+            next_scores: Vec::new(),
             scores: Vec::new(),
             llrs: Vec::new(),
             state: CusumState::default(),
@@ -160,6 +186,13 @@ impl Cusum {
         self.scores.clear();
         self.state = CusumState::default();
         self.gate.iter_mut().for_each(|gate| gate.reset());
+    }
+
+    /// The symbols before a step that a glance at it may read.
+    pub(super) fn glance_reach(&self) -> i64 {
+        self.glance
+            .as_ref()
+            .map_or(0, |_| Glance::reach(&self.metric.layout))
     }
 
     /// Passes over the steps before `place`, whose checks straddle a change.
@@ -180,12 +213,12 @@ impl Cusum {
     /// stream, once it is known.
     pub(super) fn test_step(
         &mut self,
-        soft_bits: &SoftBits,
+        soft_bits: &mut SoftBits,
         newest: i64,
         end: Option<i64>,
     ) -> Option<TimedDecision> {
         let step = self.metric.layout.step as i64;
-        let oldest = newest - self.look_back / step * step;
+        let oldest = newest - self.look_back;
         if let Some(gate) = self.gate.as_mut().filter(|_| !self.state.locked) {
             let gate_step = gate.metric.layout.step as i64;
             let last = (newest + step - 1) / gate_step * gate_step;
@@ -198,7 +231,9 @@ impl Cusum {
             let at = self.state.next.max(oldest);
             self.state.next = at + step;
             if self.state.locked && self.state.search_until.is_none() {
-                self.monitor_lock(soft_bits, at, end);
+                if !self.skips(at, end) {
+                    self.monitor_lock(soft_bits, at, end);
+                }
             } else if let Some(decision) = self.search(soft_bits, at, end) {
                 return Some(decision);
             }
@@ -208,49 +243,100 @@ impl Cusum {
 
     /// Whether some checks of the step at `at` reach beyond the end of the stream.
     fn is_cut(&self, at: i64, end: Option<i64>) -> bool {
-        let layout = &self.metric.layout;
-        end.is_some_and(|end| at + (layout.step + layout.reach) as i64 > end)
+        end.is_some_and(|end| self.metric.layout.read_by_step(at).end > end)
     }
 
-    /// Reads the lock's own checks in one step, and returns their LLR.
-    fn read_lock(&mut self, soft_bits: &SoftBits, at: i64) -> f32 {
+    /// Reads up to `most` of the lock's own checks in one step, and returns their LLR.
+    fn read_lock(&mut self, soft_bits: &mut SoftBits, at: i64, most: usize) -> f32 {
         let lock = self.state.current.unwrap_or_default();
-        let [llr, least, checks] = self.metric.llr(soft_bits, at, lock);
+        let [llr, least, checks] = self.metric.llr(soft_bits, at, lock, most);
         let (LlrWeights { alpha, beta, .. }, state) = (self.metric.weights, &mut self.state);
         state.failures += ((alpha - beta) * checks - llr) / (2.0 * alpha);
         let due = (MEAN_FRACTION * state.mean_llr * checks).max(least);
         state.shortfall = (state.shortfall + due - llr).clamp(0.0, self.thresholds.lock);
         let change = (llr - state.mean_llr * checks) / (MEAN_STEPS * self.metric.step_checks);
         state.mean_llr = (state.mean_llr + change).max(0.0);
+        state.sample = (state.sample.0 + llr, state.sample.1 + checks);
         llr
     }
 
-    /// One step in lock, with no search.
-    fn monitor_lock(&mut self, soft_bits: &SoftBits, at: i64, end: Option<i64>) {
-        let (layout, state) = (&self.metric.layout, self.state);
-        let skipped = (SKIP_SYMBOLS / layout.step)
-            .saturating_sub(1)
-            .min(SKIPPED_STEPS);
+    /// Whether a glance vouches for the step at `at` of a short layout.
+    fn glance_holds(&mut self, soft_bits: &mut SoftBits, at: i64) -> bool {
+        let (metric, state) = (&self.metric, &self.state);
+        let (lock, stream) = (
+            state.current.unwrap_or_default(),
+            (&metric.layout, &mut *soft_bits),
+        );
+        !state.readings.is_multiple_of(GLANCES)
+            && (self.glance.as_mut()).is_some_and(|it| it.holds(stream, at, lock, MEAN_FRACTION))
+            && metric.changes(soft_bits, at) >= IDLE_CHANGES
+    }
+
+    /// How many checks to read in the step at `at` of a turbo block: none once those before it have
+    /// shown the lock to be sound.
+    fn sample_left(&mut self, soft_bits: &SoftBits, at: i64) -> usize {
+        let (metric, state) = (&self.metric, &mut self.state);
+        let (layout, weights) = (&metric.layout, metric.weights);
+        let phase = state.current.unwrap_or_default().phase as i64;
+        if (at - phase).rem_euclid(layout.period as i64) < layout.step as i64 {
+            state.sample = (0.0, 0.0);
+        }
+        let ratio = SAMPLE_DEVIATIONS * weights.alpha / (state.mean_llr + weights.beta);
+        let (size, (llr, checks)) = (LEAST_SAMPLE.max(ratio * ratio), state.sample);
+        let left = (size - checks).max(0.0).ceil();
+        let is_sound = llr >= MEAN_FRACTION * state.mean_llr * checks;
+        let saves = left < metric.step_checks
+            && is_sound
+            && metric.changes(soft_bits, at) >= SAMPLE_CHANGES;
+        state.is_partial |= saves;
+        if saves { left as usize } else { usize::MAX }
+    }
+
+    /// Whether the step at `at` goes unread in lock.
+    fn skips(&self, at: i64, end: Option<i64>) -> bool {
+        let state = &self.state;
+        if !self.metric.layout.is_short {
+            // The few checks that are left at the end of an interleaver could favour a wrong phase.
+            return state.shortfall == 0.0 && self.is_cut(at, end);
+        }
         let step_llr = state.mean_llr * self.metric.step_checks;
         let is_strong = step_llr * SKIPPED_STEPS as f32 >= self.thresholds.lock / 2.0;
-        let is_recent = at <= state.checkpoint + (skipped * layout.step) as i64;
-        let skips = self.may_skip && is_strong && is_recent && end.is_none();
-        // The few checks that are left at the end of an interleaver could favour a wrong phase.
-        if state.shortfall == 0.0 && (skips || (!layout.is_short && self.is_cut(at, end))) {
-            return;
-        }
+        let is_sure = is_strong || state.glanced_at == Some(state.checkpoint);
+        self.may_save(end) && is_sure && at <= state.checkpoint + self.skip
+    }
+
+    /// Whether the lock may be followed by less than all its checks.
+    fn may_save(&self, end: Option<i64>) -> bool {
+        self.may_skip && self.state.shortfall == 0.0 && end.is_none()
+    }
+
+    /// One step in lock, with no search. Most are skipped, which is quicker with this out of line.
+    #[inline(never)]
+    fn monitor_lock(&mut self, soft_bits: &mut SoftBits, at: i64, end: Option<i64>) {
+        let layout = &self.metric.layout;
         let (group, step) = (layout.group as i64, layout.step as i64);
-        let is_group_end = group > 0 && at % group < step;
-        self.read_lock(soft_bits, at);
-        let is_retest = is_group_end && self.is_retest_due();
+        let is_settled = self.may_save(end) && self.state.readings >= SETTLING_READINGS;
+        let most = match is_settled && layout.period >= SAMPLED_STEPS * layout.step {
+            true => self.sample_left(soft_bits, at),
+            false => usize::MAX,
+        };
+        if is_settled && self.glance_holds(soft_bits, at) {
+            self.state.glanced_at = Some(at);
+        } else if most > 0 {
+            self.read_lock(soft_bits, at, most);
+        }
+        let is_retest = group > 0 && at % group < step && self.is_retest_due();
         let state = &mut self.state;
-        if state.shortfall == 0.0 {
+        state.readings = state.readings.wrapping_add(1);
+        if state.shortfall == 0.0 && most > 0 {
             state.checkpoint = at;
         }
         if is_retest
             || state.shortfall >= (ALARM_FRACTION * self.thresholds.lock).min(self.thresholds.loss)
         {
-            state.next = state.checkpoint - i64::from(is_retest) * 2 * group / step * step;
+            // A glance may pass over a change in its last two steps.
+            let back = i64::from(state.glanced_at == Some(state.checkpoint)) * step;
+            state.next = state.checkpoint - back - i64::from(is_retest) * 2 * group / step * step;
             (state.loss_sum, state.shortfall, state.search_until) = (0.0, 0.0, Some(at));
             self.scores.clear();
         }
@@ -259,30 +345,49 @@ impl Cusum {
     fn is_retest_due(&mut self) -> bool {
         let state = &mut self.state;
         let failures = std::mem::take(&mut state.failures);
+        if std::mem::take(&mut state.is_partial) {
+            state.raised_groups = 0;
+            return false;
+        }
         state.raised_groups += 1;
-        state.groups_since_retest += 1;
-        let is_ordinary = |baseline: f32| failures < RETEST_RATIO * baseline + RETEST_MARGIN;
-        if state.baseline_failures.is_none_or(is_ordinary) {
+        state.groups_since_retest = state.groups_since_retest.wrapping_add(1);
+        let baseline = state.baseline_failures.unwrap_or(failures);
+        let limit = RETEST_RATIO * baseline + RETEST_MARGIN;
+        if failures < limit {
             (state.baseline_failures, state.raised_groups) = (Some(failures), 0);
         }
+        let counts = &mut self.metric.table.failures;
+        let repeats = || counts.iter().filter(|it| **it >= ROUTINE_REPEATS).count();
         // A turbo block is too slow to search as a routine, and its phases differ widely.
         let is_routine = state.groups_since_retest >= ROUTINE_GROUPS
-            && failures >= ROUTINE_FAILURES
-            && self.metric.layout.has_near_phases;
+            && self.metric.layout.has_near_phases
+            && (failures >= 2.0 * limit || failures >= ROUTINE_FAILURES && repeats() > 0);
         let is_due = is_routine || state.raised_groups >= RETEST_GROUPS;
         if is_due {
             state.baseline_failures = Some(failures);
             (state.raised_groups, state.groups_since_retest) = (0, 0);
+            counts.fill(0.0);
+        } else if state.groups_since_retest % ROUTINE_GROUPS == 1 {
+            // Whole numbers never become denormal.
+            counts
+                .iter_mut()
+                .for_each(|it| *it = (*it as u32 / 2) as f32);
         }
         is_due
     }
 
     /// One step of every alignment.
-    fn search(&mut self, soft_bits: &SoftBits, at: i64, end: Option<i64>) -> Option<TimedDecision> {
+    #[inline(never)]
+    fn search(
+        &mut self,
+        soft_bits: &mut SoftBits,
+        at: i64,
+        end: Option<i64>,
+    ) -> Option<TimedDecision> {
         let hysteresis = self.thresholds.hysteresis * self.metric.step_checks;
         let mut offset = self.state.current.map_or(0.0, |_| hysteresis);
         if self.state.locked {
-            let llr = self.read_lock(soft_bits, at);
+            let llr = self.read_lock(soft_bits, at, usize::MAX);
             offset *= f32::from(self.state.shortfall > 0.0);
             offset += (llr - self.state.loss_sum).max(0.0);
             self.state.loss_sum = (self.state.loss_sum - llr).max(0.0);
@@ -295,7 +400,7 @@ impl Cusum {
         let is_idle = self.metric.llrs(soft_bits, at, own, &mut self.llrs);
         self.scores.resize(self.metric.hypotheses(soft_bits), 0.0);
         let layout = &self.metric.layout;
-        let time = at + (layout.step + layout.reach) as i64;
+        let time = layout.read_by_step(at).end;
         let decision = match layout.is_short {
             true => self.decide_short(soft_bits, at, offset, limit),
             false => self
@@ -313,7 +418,12 @@ impl Cusum {
         }
         let is_sound =
             state.shortfall == 0.0 && state.loss_sum == 0.0 && state.search_until <= Some(at);
-        if is_sound && self.scores.iter().all(|score| *score < limit / 4.0) {
+        // The lock's own score holds what it regained after a fall, and never decays.
+        let (before, from_own) = self.scores.split_at(self.metric.index(own));
+        let is_low = |scores: &[f32]| scores.iter().all(|score| *score < limit / 4.0);
+        if is_sound && is_low(before) && is_low(&from_own[1..]) {
+            // The failures in the rest of this group would be too low a baseline for a turbo code.
+            state.is_partial = !self.metric.layout.has_near_phases;
             (state.search_until, state.checkpoint, state.failures) = (None, at, 0.0);
         }
         None
@@ -328,11 +438,25 @@ impl Cusum {
         offset: f32,
         limit: f32,
     ) -> Option<TimedDecision> {
-        let (layout, width) = (&self.metric.layout, self.scores.len());
-        let rows = self.llrs.len() / width;
-        let ratio = 1.0 - MARGIN_FRACTION * rows as f32 / self.metric.step_checks;
-        for (row, llrs) in self.llrs.chunks(width).enumerate() {
-            if !accumulate(&mut self.scores, llrs, offset / rows as f32, limit) {
+        let (layout, rows) = (&self.metric.layout, STEP_MINIBLOCKS as f32);
+        let (period, offset) = (layout.period, offset / rows);
+        self.next_scores.clone_from(&self.scores);
+        let (level, llrs) = (self.metric.level, (&mut self.llrs, period));
+        if accumulate_step(level, &mut self.next_scores, llrs, offset, limit) {
+            std::mem::swap(&mut self.scores, &mut self.next_scores);
+            return None;
+        }
+        let ratio = 1.0 - MARGIN_FRACTION * rows / self.metric.step_checks;
+        for row in 0..STEP_MINIBLOCKS {
+            let mut reached = false;
+            for (scores, llrs) in self
+                .scores
+                .chunks_mut(period)
+                .zip(self.llrs.chunks(layout.step))
+            {
+                reached |= accumulate(scores, &llrs[row * period..], offset, limit);
+            }
+            if !reached {
                 continue;
             }
             let (top, best) =
@@ -382,7 +506,7 @@ impl Cusum {
         let own = self.scores[self.metric.index(current)];
         let Some(until) = state.verify_until else {
             // A lock that recovers may have come back in a phase that is only nearly the same.
-            let recovers = state.locked && own >= limit / 2.0;
+            let recovers = layout.has_near_phases && state.locked && own >= limit / 2.0;
             if !reached && !recovers {
                 return None;
             }
@@ -414,6 +538,9 @@ impl Cusum {
         (state.loss_sum, state.shortfall) = (0.0, 0.0);
         (state.raised_groups, state.groups_since_retest) = (0, 0);
         state.mean_llr = self.metric.weights.drift();
+        state.readings = 0;
+        self.metric.table.failures.fill(0.0);
+        self.glance.iter_mut().for_each(|it| it.bias = None);
     }
 
     /// The best score, and of the alignments within `tie` of it the one closest to `near`.

@@ -80,7 +80,7 @@ impl<T: Symbol> SyndromeSync<T> {
         let metric = SyndromeMetric::new(config.layout, config.bias);
         Self {
             tracker: LockTracker::default(),
-            soft_bits: SoftBits::new(config.is_soft, vec![Orientation::default()]),
+            soft_bits: SoftBits::new::<T>(config.is_soft, vec![Orientation::default()]),
             cusum: Cusum::new(metric, config.thresholds, gate, config.memory / 2),
             window: None,
             guess: None,
@@ -99,7 +99,7 @@ impl<T: Symbol> SyndromeSync<T> {
     pub(super) fn set_modulation(&mut self, modulation: Modulation) {
         let (orientations, thresholds) = (Orientation::all(modulation), &mut self.cusum.thresholds);
         *thresholds = thresholds.among(orientations.len() / self.soft_bits.orientations.len());
-        self.soft_bits = SoftBits::new(self.soft_bits.is_soft, orientations);
+        self.soft_bits = SoftBits::new::<T>(self.soft_bits.is_soft, orientations);
         self.reset();
     }
 
@@ -139,29 +139,49 @@ impl<T: Symbol> SyndromeSync<T> {
     }
 
     /// Tests the next step. `end` is that of the stream, once it is known.
-    fn test_step(&mut self, end: Option<i64>) {
+    fn test_step(&mut self, end: Option<i64>, output: &mut Output<T>) {
         let at = self.tested_to;
         self.tested_to += self.cusum.metric.layout.step as i64;
-        let period = self.cusum.metric.layout.period;
-        let find = |it: &Preamble| it.find(&self.soft_bits, at..self.tested_to, period);
-        for (place, alignment) in self.preamble.as_ref().map(find).unwrap_or_default() {
-            self.start(place, alignment);
-        }
-        let Some(window) = &mut self.window else {
-            while let Some(decision) = self.cusum.test_step(&self.soft_bits, at, end) {
-                self.apply(decision);
+        // Whatever the chunks, a decision meets the output at the same place. Until there is one,
+        // the output can wait.
+        let mut is_due = end.is_none();
+        let mut catch_up = |sync: &mut Self| {
+            if std::mem::take(&mut is_due) {
+                let due = at + sync.step_needs() - sync.lag();
+                sync.aligner.give(&mut sync.tracker, due, output);
             }
-            return;
         };
-        let decisions = window.test_step(&self.soft_bits, at, end);
-        while !self.decided.has_locked
-            && let Some(decision) = self.cusum.test_step(&self.soft_bits, at, end)
+        if let Some(preamble) = &self.preamble {
+            let period = self.cusum.metric.layout.period;
+            for (place, alignment) in preamble.find(&mut self.soft_bits, at..self.tested_to, period)
+            {
+                catch_up(self);
+                self.start(place, alignment);
+            }
+        }
+        while (self.window.is_none() || !self.decided.has_locked)
+            && let Some(decision) = self.cusum.test_step(&mut self.soft_bits, at, end)
         {
-            if let (_, LockDecision::Lock(alignment)) = decision {
+            if self.window.is_none() {
+                catch_up(self);
+                self.apply(decision);
+            } else if let (_, LockDecision::Lock(alignment)) = decision {
                 self.guess = Some(alignment);
             }
         }
-        decisions.into_iter().for_each(|it| self.apply(it));
+        if let Some(window) = &mut self.window {
+            for decision in window.test_step(&self.soft_bits, at, end) {
+                catch_up(self);
+                self.apply(decision);
+            }
+        }
+    }
+
+    /// Makes all soft bits that an [`estimator`](Self::estimator) may read.
+    fn prepare_estimator(&mut self) {
+        let first = (self.tested_to - self.memory - SMALL_SLIP).max(0);
+        let end = self.tested_to + self.cusum.metric.layout.reach as i64;
+        self.soft_bits.prepare_all(first..end);
     }
 
     /// An estimator on the checks from the start of the last lock to a decision's `time`.
@@ -181,6 +201,7 @@ impl<T: Symbol> SyndromeSync<T> {
         let is_change =
             !self.decided.locked || decision != LockDecision::Lock(self.decided.alignment);
         (self.log.iter_mut().filter(|_| is_change)).for_each(|it| it.push((time, decision)));
+        self.prepare_estimator();
         match decision {
             LockDecision::Lock(new) => self.lock(new, time),
             LockDecision::Correct(new) => self.correct(new, time),
@@ -324,30 +345,31 @@ impl<T: Symbol> Kernel for SyndromeSync<T> {
     fn process(&mut self, input: &[T], output: &mut Output<T>) {
         for chunk in input.chunks(CHUNK) {
             self.tracker.buffer.symbols.extend_from_slice(chunk);
-            self.soft_bits.update(&self.tracker.buffer, None);
+            self.soft_bits.extend(chunk, 0);
             let (end, needs, lag) = (self.tracker.buffer.end(), self.step_needs(), self.lag());
             while self.tested_to + needs <= end {
-                // Whatever the chunks, a decision meets the output at the same place.
-                let due = self.tested_to + needs - lag;
-                self.aligner.give(&mut self.tracker, due, output);
-                self.test_step(None);
+                self.test_step(None, output);
             }
             self.aligner.give(&mut self.tracker, end - lag, output);
             let oldest = self.tested_to - self.memory - 2 * SMALL_SLIP;
-            self.soft_bits.forget_before(oldest);
+            self.soft_bits
+                .forget_before(oldest - self.cusum.glance_reach());
             let oldest = oldest.min(self.aligner.cursor) - 2 * self.aligner.largest_jump();
             self.tracker.buffer.forget_before(oldest);
         }
     }
 
     fn flush(&mut self, output: &mut Output<T>) {
-        let (buffer, end) = (&self.tracker.buffer, self.tracker.buffer.end());
+        let end = self.tracker.buffer.end();
         self.soft_bits
-            .update(buffer, Some(end + 2 * self.step_needs()));
+            .extend::<T>(&[], 2 * self.step_needs() as usize);
         while self.tested_to < end {
-            self.test_step(Some(end));
+            self.test_step(Some(end), output);
         }
-        if let Some(window) = self.window.as_ref().filter(|_| !self.decided.has_locked) {
+        if self.window.is_some() || self.aligner.monitor.is_some() {
+            self.prepare_estimator();
+        }
+        if let Some(window) = self.window.as_mut().filter(|_| !self.decided.has_locked) {
             let guess = self.guess.filter(|_| self.aligner.sequence.is_none());
             let guess = window.guess(&self.soft_bits).or(guess);
             guess.into_iter().for_each(|guess| self.lock(guess, end));
@@ -370,7 +392,7 @@ impl<T: Symbol> Kernel for SyndromeSync<T> {
         self.tracker.reset();
         self.soft_bits.clear();
         self.cusum.reset();
-        (self.window.iter_mut()).for_each(|it| it.reset(&self.soft_bits.orientations));
+        self.window.iter_mut().for_each(FixedWindow::reset);
         self.aligner.reset();
         (self.tested_to, self.decided, self.undo, self.guess) =
             (0, LockState::default(), None, None);

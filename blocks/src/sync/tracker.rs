@@ -71,7 +71,7 @@ impl<T: Symbol> LockTracker<T> {
     pub(super) fn reset(&mut self) {
         self.locked_earlier = self.locked_symbols;
         self.earlier += self.buffer.end() as u64;
-        self.buffer.clear();
+        self.buffer.restart_at(0);
         self.locked = false;
     }
 

@@ -3,10 +3,12 @@
 //! An alignment passes if each check fails at most η times in l miniblocks, and μ failed windows in
 //! a row drop a lock. Without an M-sequence this is a serial search, of one phase at a time. With
 //! one, the syndrome in phase is a shift of the sequence, and all phases and shifts are counted.
+//! A window is counted when it is complete, and other alignments only if the lock fails it.
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, i8x64};
 
 use super::alignment::{Alignment, LockDecision, TimedDecision};
 use super::analyser::Analyser;
@@ -17,33 +19,25 @@ use super::m_sequence::ChipPattern;
 use super::orientation::Orientation;
 use super::soft_bits::SoftBits;
 
-#[derive(Clone, Debug)]
-struct WindowHypothesis {
-    alignment: Alignment,
-    /// How often each check has failed in this window.
-    failures: Vec<usize>,
-    analyser: Option<Analyser>,
-}
-
-impl WindowHypothesis {
-    fn worst(&self) -> usize {
-        self.failures.iter().copied().max().unwrap_or(0)
-    }
-}
-
 #[derive(Clone, Copy, Debug, Default)]
 struct WindowState {
     /// The phase that a serial search is at.
     phase: usize,
-    /// An index into the candidates.
-    lock: Option<usize>,
+    lock: Option<Alignment>,
     alarms: usize,
-    /// The miniblocks still to ignore, those counted in this window, and the place after them.
-    ignoring: usize,
-    counted: usize,
-    counted_to: i64,
-    /// Steps before this place are passed over, since their checks straddle a change.
-    resume: i64,
+    /// The miniblock at which this window starts, and the one after the last that has come.
+    start: usize,
+    known: usize,
+}
+
+/// The syndromes of some steps under one alignment, whatever its shift.
+#[derive(Clone, Debug, Default)]
+struct Syndromes {
+    alignment: Alignment,
+    steps: Range<usize>,
+    /// For each step and check, a bit for each miniblock: whether the check fails, and whether it
+    /// still does as it leaves the analyser.
+    words: Vec<[u64; 2]>,
 }
 
 #[derive(Clone, Debug)]
@@ -52,11 +46,8 @@ pub(super) struct FixedWindow {
     design: Design,
     sequence: Option<ChipPattern>,
     analyser: Option<Analyser>,
-    /// Every alignment, in the order of phases.
-    candidates: Vec<WindowHypothesis>,
-    /// For each check, a bit for each miniblock of the step: whether it fails, read upright.
-    syndromes: Vec<u64>,
-    values: Vec<f32>,
+    syndromes: Syndromes,
+    values: Vec<i8>,
     state: WindowState,
     level: Level,
 }
@@ -73,134 +64,158 @@ impl FixedWindow {
             design: design.clone(),
             sequence,
             analyser,
-            candidates: Vec::new(),
-            syndromes: vec![0; checks.list.len()],
-            values: vec![0.0; STEP_MINIBLOCKS * checks.symbols()],
+            syndromes: Syndromes::default(),
+            values: vec![0; STEP_MINIBLOCKS * checks.symbols()],
             state: WindowState::default(),
             level: crate::simd::level(),
         }
     }
 
-    /// Starts a stream that may have arrived in any of `orientations`.
-    pub(super) fn reset(&mut self, orientations: &[Orientation]) {
-        let (polarities, shifts) = (self.checks.polarities(), self.design.shifts());
-        let readings = orientations.len() * polarities * shifts;
-        let candidate = |index: usize| WindowHypothesis {
-            alignment: Alignment {
-                phase: index / readings,
-                orientation: orientations[index % readings / shifts / polarities]
-                    .with_inversion(index / shifts % polarities == 1),
-                shift: index % shifts,
-            },
-            failures: vec![0; self.checks.list.len()],
-            analyser: self.analyser.clone(),
-        };
-        self.candidates = Vec::from_iter((0..self.checks.symbols() * readings).map(candidate));
-        self.state = WindowState::default();
-        // An analyser's first output is its empty register.
-        self.state.ignoring = usize::from(self.analyser.is_some()) * (self.checks.memory() + 1);
+    pub(super) fn reset(&mut self) {
+        (self.state, self.syndromes) = Default::default();
+        self.state.start = self.settling();
     }
 
+    /// The miniblocks that an analyser must take before a window, as it first gives its empty register.
+    fn settling(&self) -> usize {
+        usize::from(self.analyser.is_some()) * (self.checks.memory() + 1)
+    }
+
+    /// Passes over the checks before `place`, which straddle a change.
     pub(super) fn resume_at(&mut self, place: i64) {
-        self.state.resume = place;
+        self.state.start = (self.state.start).max(place as usize / self.checks.symbols());
     }
 
-    /// The candidates that this window counts.
-    fn tested(&self) -> Range<usize> {
-        let (state, per_phase) = (self.state, self.candidates.len() / self.checks.symbols());
-        match (&self.sequence, state.lock) {
-            (None, _) => state.phase * per_phase..(state.phase + 1) * per_phase,
-            (Some(_), Some(lock)) if state.alarms == 0 => lock..lock + 1,
-            (Some(_), _) => 0..self.candidates.len(),
-        }
+    /// The alignments at `phases`.
+    fn candidates(&self, soft_bits: &SoftBits, phases: Range<usize>) -> Vec<Alignment> {
+        let (polarities, shifts) = (self.checks.polarities(), self.design.shifts());
+        let readings = soft_bits.orientations.len() * polarities * shifts;
+        let candidate = |index: usize| Alignment {
+            phase: index / readings,
+            orientation: soft_bits.orientations[index % readings / shifts / polarities]
+                .with_inversion(index / shifts % polarities == 1),
+            shift: index % shifts,
+        };
+        Vec::from_iter((phases.start * readings..phases.end * readings).map(candidate))
     }
 
-    /// Tests the step at `at`. `end` is that of the stream, once it is known.
+    /// Takes the step at `at`, and tests the windows that it completes. `end` is that of the
+    /// stream, once it is known.
     pub(super) fn test_step(
         &mut self,
         soft_bits: &SoftBits,
         at: i64,
         end: Option<i64>,
     ) -> Vec<TimedDecision> {
-        let (n, span) = (self.checks.symbols() as i64, self.checks.span() as i64);
-        let whole = end.map_or(i64::MAX, |end| (end + 1 - span - at) / n);
-        let miniblocks = whole.clamp(0, STEP_MINIBLOCKS as i64) as usize;
-        let (mut decisions, mut start) = (Vec::new(), 0);
-        while start < miniblocks && at >= self.state.resume {
-            let (tested, ignoring) = (self.tested(), self.state.ignoring);
-            let left = self.design.window - self.state.counted;
-            let wanted = if ignoring > 0 { ignoring } else { left };
-            let length = wanted.min(miniblocks - start);
-            self.count(soft_bits, at, start..start + length);
-            start += length;
-            self.state.counted_to = at + start as i64 * n;
-            self.state.counted += length;
-            if ignoring > 0 {
-                self.state.ignoring -= length;
-            } else if length < wanted {
-                continue;
-            } else if let Some(decision) = self.end_window(soft_bits) {
-                decisions.push((self.state.counted_to - n + span, decision));
-            }
-            self.state.counted = 0;
-            for candidate in &mut self.candidates[tested] {
-                candidate.failures.fill(0);
-                (candidate.analyser.iter_mut()).for_each(|it| it.failures.fill(0));
-            }
+        let n = self.checks.symbols();
+        let whole = |end: i64| (end as usize + 1).saturating_sub(self.checks.span()) / n;
+        self.state.known = (at as usize / n + STEP_MINIBLOCKS).min(end.map_or(usize::MAX, whole));
+        let mut decisions = Vec::new();
+        while self.state.start + self.design.window <= self.state.known {
+            let window = self.state.start..self.state.start + self.design.window;
+            let time = ((window.end - 1) * n + self.checks.span()) as i64;
+            self.state.start = window.end;
+            decisions.extend(self.end_window(soft_bits, window).map(|it| (time, it)));
         }
         decisions
     }
 
-    /// Counts the failures in some `miniblocks` of the step at `at`.
-    fn count(&mut self, soft_bits: &SoftBits, at: i64, miniblocks: Range<usize>) {
-        let (n, list, tested) = (self.checks.symbols(), &self.checks.list, self.tested());
-        let mask = ((1u128 << miniblocks.end) - (1u128 << miniblocks.start)) as u64;
-        let mut known = None;
-        for candidate in &mut self.candidates[tested] {
-            let it = candidate.alignment;
-            let reading = (it.phase, it.orientation.index());
-            if known.replace(reading) != Some(reading) {
-                let view = soft_bits.view(it.orientation).since(at);
-                for (check, syndrome) in list.iter().zip(&mut self.syndromes) {
-                    dispatch!(self.level, _ => check.evaluate(view, &mut self.values));
-                    *syndrome = failed(&self.values[it.phase..], n);
-                }
+    /// Brings the syndromes to those of `alignment`, in the steps that `window` touches.
+    fn load(&mut self, soft_bits: &SoftBits, alignment: Alignment, window: &Range<usize>) {
+        let alignment = Alignment {
+            shift: 0,
+            ..alignment
+        };
+        let first = (window.start - self.settling()) / STEP_MINIBLOCKS;
+        let (n, list, held) = (
+            self.checks.symbols(),
+            &self.checks.list,
+            &mut self.syndromes,
+        );
+        let is_continued = (held.steps.start..=held.steps.end).contains(&first);
+        if held.alignment == alignment && is_continued && !held.steps.is_empty() {
+            held.words.drain(..(first - held.steps.start) * list.len());
+            held.steps.start = first;
+        } else {
+            held.words.clear();
+            (held.alignment, held.steps) = (alignment, first..first);
+            self.analyser.iter_mut().for_each(Analyser::clear);
+        }
+        let Alignment {
+            orientation, phase, ..
+        } = alignment;
+        dispatch!(self.level, simd => while held.steps.end * STEP_MINIBLOCKS < window.end {
+            let bytes = soft_bits.bytes(orientation).since((held.steps.end * self.values.len()) as i64);
+            for check in list {
+                check.evaluate_hard(simd, bytes, &mut self.values);
+                let flip = u64::from(orientation.inverted && check.shows_polarity()).wrapping_neg();
+                held.words.push([failed(simd, &self.values, phase, n) ^ flip, 0]);
             }
-            let syndrome = |index: usize| {
-                let is_flipped = it.orientation.inverted && list[index].shows_polarity();
-                let flip = u64::from(is_flipped).wrapping_neg();
-                self.syndromes[index] ^ flip ^ list[index].chips.word(at / n as i64, it.shift)
-            };
-            for (index, failures) in candidate.failures.iter_mut().enumerate() {
-                *failures += (syndrome(index) & mask).count_ones() as usize;
+            if let Some(analyser) = &mut self.analyser {
+                let newest = held.words.len() - list.len();
+                analyser.push(&mut held.words[newest..]);
             }
-            if let Some(analyser) = &mut candidate.analyser {
-                (miniblocks.clone()).for_each(|t| analyser.push(|it| syndrome(it) >> t & 1 == 1));
+            held.steps.end += 1;
+        });
+    }
+
+    /// The most failures of one check in `window`: before the analyser, and after it.
+    fn worst(
+        &mut self,
+        soft_bits: &SoftBits,
+        alignment: Alignment,
+        window: &Range<usize>,
+    ) -> [usize; 2] {
+        self.load(soft_bits, alignment, window);
+        let (list, held, mut worst) = (&self.checks.list, &self.syndromes, [0; 2]);
+        dispatch!(self.level, _ => for (index, check) in list.iter().enumerate() {
+            let mut failures = [0; 2];
+            for (step, words) in held.steps.clone().zip(held.words.chunks(list.len())) {
+                let first = step * STEP_MINIBLOCKS;
+                let from = |it: usize| u64::MAX.unbounded_shl(it.saturating_sub(first) as u32);
+                let mask = from(window.start) & !from(window.end);
+                let chips = check.chips.word(first as i64, alignment.shift);
+                failures[0] += ((words[index][0] ^ chips) & mask).count_ones() as usize;
+                failures[1] += (words[index][1] & mask).count_ones() as usize;
             }
+            worst = [worst[0].max(failures[0]), worst[1].max(failures[1])];
+        });
+        worst
+    }
+
+    fn passes(
+        &mut self,
+        soft_bits: &SoftBits,
+        alignment: Alignment,
+        window: &Range<usize>,
+    ) -> bool {
+        let [raw, analysed] = self.worst(soft_bits, alignment, window);
+        match self.analyser {
+            None => raw <= self.design.threshold,
+            // Feedback can explain away an inverted stream, so the raw count gives the polarity.
+            Some(_) => 2 * raw < self.design.window && analysed <= self.design.threshold,
         }
     }
 
-    fn passes(&self, index: usize) -> bool {
-        let (candidate, design) = (&self.candidates[index], &self.design);
-        let Some(analyser) = &candidate.analyser else {
-            return candidate.worst() <= design.threshold;
-        };
-        // Feedback can explain away an inverted stream, so the raw count gives the polarity.
-        let is_upright = 2 * candidate.worst() < design.window;
-        is_upright && analyser.failures.iter().all(|it| *it <= design.threshold)
-    }
-
-    fn end_window(&mut self, soft_bits: &SoftBits) -> Option<LockDecision> {
-        let kept = self.state.lock.filter(|lock| self.passes(*lock));
+    fn end_window(&mut self, soft_bits: &SoftBits, window: Range<usize>) -> Option<LockDecision> {
+        let WindowState {
+            phase,
+            lock,
+            alarms,
+            ..
+        } = self.state;
+        let kept = lock.filter(|lock| self.passes(soft_bits, *lock, &window));
         let passed = kept.or_else(|| match self.sequence {
-            Some(_) => self.best_shift(soft_bits, self.design.threshold),
-            None => self.tested().find(|index| self.passes(*index)),
+            // The search starts with the window after an alarm.
+            Some(_) if lock.is_some() && alarms == 0 => None,
+            Some(_) => self.best_shift(soft_bits, &window, self.design.threshold),
+            None => (self.candidates(soft_bits, phase..phase + 1).into_iter())
+                .find(|it| Some(*it) != lock && self.passes(soft_bits, *it, &window)),
         });
         let state = &mut self.state;
-        if let Some(index) = passed {
+        if passed.is_some() {
             (state.lock, state.alarms) = (passed, 0);
-            return (kept.is_none())
-                .then_some(LockDecision::Lock(self.candidates[index].alignment));
+            return passed.filter(|_| kept.is_none()).map(LockDecision::Lock);
         }
         state.alarms += 1;
         if state.lock.is_some() && state.alarms < self.design.alarms {
@@ -208,49 +223,69 @@ impl FixedWindow {
         }
         if self.sequence.is_none() {
             state.phase = (state.phase + 1) % self.checks.symbols();
-            state.ignoring = self.checks.memory() + 1;
+            state.start += self.checks.memory() + 1;
         }
         state.lock.take().map(|_| LockDecision::Lose)
     }
 
-    /// Under an M-sequence, the candidate with at most `threshold` failures in this window.
+    /// Under an M-sequence, the alignment with at most `threshold` failures in `window`.
     ///
     /// A sum of shifts of the sequence is another shift. So under constant data a wrong phase
     /// fits too, by taking the sequence for data. The right one is the one that leaves none.
-    fn best_shift(&self, soft_bits: &SoftBits, threshold: usize) -> Option<usize> {
+    fn best_shift(
+        &mut self,
+        soft_bits: &SoftBits,
+        window: &Range<usize>,
+        threshold: usize,
+    ) -> Option<Alignment> {
+        let candidates = self
+            .candidates(soft_bits, 0..self.checks.symbols())
+            .into_iter();
+        let tested =
+            Vec::from_iter(candidates.map(|it| (self.worst(soft_bits, it, window)[0], it)));
         let (sequence, n) = (self.sequence.as_ref()?, self.checks.symbols() as i64);
-        let (counted, end) = (self.state.counted, self.state.counted_to);
-        let tested = || self.tested().map(|index| (index, &self.candidates[index]));
-        let (_, best) = tested().min_by_key(|(_, it)| it.worst())?;
-        let limit = (best.worst() <= threshold).then(|| best.worst().midpoint(counted / 2))?;
+        let (least, best) = *tested.iter().min_by_key(|it| it.0)?;
+        let limit = (least <= threshold).then(|| least.midpoint(window.len() / 2))?;
         let changes = |at: Alignment| {
-            let (view, offset) = (soft_bits.view(at.orientation), at.shift as i64 * n);
-            let data = |i: i64| (view.get(i + at.phase as i64) < 0.0) ^ sequence.at(i + offset);
-            let places = end - counted as i64 * n..end - 2 * n;
+            let (view, offset) = (soft_bits.bytes(at.orientation), at.shift as i64 * n);
+            let data = |i: i64| (view.get(i + at.phase as i64) < 0) ^ sequence.at(i + offset);
+            let places = window.start as i64 * n..(window.end as i64 - 2) * n;
             places.filter(|&i| data(i) != data(i + n)).count()
         };
         // A rail whose inversion the checks hide fits as well, and changes as often.
-        let own = best.alignment.orientation;
+        let own = best.orientation;
         let is_twin = |it: Orientation| it.swap == own.swap && it.mirrored != own.mirrored;
-        let fitting =
-            tested().filter(|it| it.1.worst() <= limit && !is_twin(it.1.alignment.orientation));
-        let mut ranked = Vec::from_iter(fitting.map(|(index, it)| (changes(it.alignment), index)));
-        ranked.sort();
+        let fitting = tested
+            .iter()
+            .filter(|it| it.0 <= limit && !is_twin(it.1.orientation));
+        let mut ranked = Vec::from_iter(fitting.map(|it| (changes(it.1), it.1)));
+        ranked.sort_by_key(|it| it.0);
         // A branch that carries the sequence changes in half of the miniblocks.
         let ((least, winner), second) = (*ranked.first()?, ranked.get(1));
-        (second.is_none_or(|second| second.0 - least >= counted / 4)).then_some(winner)
+        (second.is_none_or(|second| second.0 - least >= window.len() / 4)).then_some(winner)
     }
 
     /// The likely alignment of a stream with a sequence that has ended without ever locking.
-    pub(super) fn guess(&self, soft_bits: &SoftBits) -> Option<Alignment> {
+    pub(super) fn guess(&mut self, soft_bits: &SoftBits) -> Option<Alignment> {
+        let window = self.state.start..self.state.known;
         let false_lock = FALSE_GUESS / self.design.shifts() as f64;
-        let threshold = most_failures(self.state.counted, 0.5, false_lock)?;
-        Some(self.candidates[self.best_shift(soft_bits, threshold)?].alignment)
+        let threshold = most_failures(window.len(), 0.5, false_lock);
+        self.best_shift(
+            soft_bits,
+            &window,
+            threshold.filter(|_| self.sequence.is_some())?,
+        )
     }
 }
 
-/// A bit for every `n`-th of a check's values. An erased check fails every other time, as in noise.
-fn failed(values: &[f32], n: usize) -> u64 {
-    let fails = |t: usize| values[t * n] < (t % 2) as f32 * f32::MIN_POSITIVE;
-    (0..STEP_MINIBLOCKS).fold(0, |word, t| word | u64::from(fails(t)) << t)
+/// A bit for the check at `phase` of each miniblock. An erased check fails every other time, as in
+/// noise.
+#[inline(always)]
+fn failed<S: Simd>(simd: S, values: &[i8], phase: usize, n: usize) -> u64 {
+    let mut picked = [0; STEP_MINIBLOCKS];
+    for (to, miniblock) in picked.iter_mut().zip(values.chunks_exact(n)) {
+        *to = miniblock[phase];
+    }
+    let least = i8x64::from_fn(simd, |t| (t % 2) as i8);
+    i8x64::from_slice(simd, &picked).simd_lt(least).to_bitmask()
 }

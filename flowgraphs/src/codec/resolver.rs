@@ -104,9 +104,9 @@ impl<T: Symbol> Kernel for PhaseResolver<T> {
             return self.give(input, output);
         };
         let (n, reach) = (ends.symbols(), ends.reach());
-        self.latest.extend_from_slice(input);
-        self.latest
-            .drain(..self.latest.len().saturating_sub(reach) / n * n);
+        let surplus = (self.latest.len() + input.len()).saturating_sub(reach) / n * n;
+        let dropped = self.latest.drain(..surplus.min(self.latest.len())).len();
+        self.latest.extend_from_slice(&input[surplus - dropped..]);
         if self.mask.is_some() {
             return self.give(input, output);
         }
