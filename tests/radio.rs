@@ -124,6 +124,9 @@ fn a_second_ctrl_c_turns_the_transmitter_off() {
 
 #[test]
 fn a_fatal_signal_turns_the_transmitter_off_and_then_kills() {
+    // A shell's background job ignores SIGQUIT, and its children would too.
+    let always = std::sync::Arc::new(true.into());
+    signal_hook::flag::register_conditional_default(signal_hook::consts::SIGQUIT, always).unwrap();
     for (signal, number) in [("QUIT", 3), ("ABRT", 6), ("ALRM", 14)] {
         let folder = Folder::new();
         let mut child = keyed(&folder);

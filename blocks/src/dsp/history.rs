@@ -56,7 +56,7 @@ impl<T: Item> History<T> {
     }
 
     /// The items in `span` that are held, on either side of the ring's seam.
-    pub(crate) fn parts(&self, span: Range<u64>) -> [&[T]; 2] {
+    pub fn parts(&self, span: Range<u64>) -> [&[T]; 2] {
         let held = self.items.len() as u64;
         let index = |place: u64| place.saturating_sub(self.start).min(held) as usize;
         let (from, to) = (index(span.start), index(span.end));

@@ -16,6 +16,8 @@ const CEILING: f64 = 1.5e8;
 const SAVINGS: f64 = 2.4e9;
 /// From this balance up there is a surplus.
 const RESERVE: f64 = 0.75 * SAVINGS;
+/// From this one up, the income has paid for earlier rounds.
+const RECOVERED: f64 = 0.95 * SAVINGS;
 /// The share of the ceiling that holds when all is spent. It still finds the usual links.
 const LEAST_SHARE: f64 = 1.0 / 8.0;
 /// What each sample and each second earn, for each channel that is searched. At 2.4 MS/s that is
@@ -24,6 +26,16 @@ const INCOME_PER_SAMPLE: f64 = 20.0;
 const INCOME_PER_SECOND: f64 = 4e7;
 /// The sample rate where none is known.
 const ASSUMED_RATE: f64 = 1e6;
+
+/// What there is to spare for further rounds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Surplus {
+    None,
+    /// Enough for a new burst, which may be the first that is strong enough.
+    Small,
+    /// Enough for more symbols of a signal whose trials have failed so far.
+    Ample,
+}
 
 pub(super) struct Budget {
     balance: f64,
@@ -54,8 +66,12 @@ impl Budget {
         price <= CEILING * (self.balance / RESERVE).clamp(LEAST_SHARE, 1.0)
     }
 
-    pub(super) fn has_surplus(&self) -> bool {
-        self.balance >= RESERVE
+    pub(super) fn surplus(&self) -> Surplus {
+        match self.balance {
+            RECOVERED.. => Surplus::Ample,
+            RESERVE.. => Surplus::Small,
+            _ => Surplus::None,
+        }
     }
 
     pub(super) fn spend(&mut self, work: f64) {

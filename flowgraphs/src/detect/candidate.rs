@@ -6,13 +6,13 @@ use fecflow_blocks::dsp::History;
 use fecflow_blocks::{BoxKernel, Complex32, Count, Event, Kernel, Measurement, Notice, Output};
 
 use super::Link;
-use super::budget::Account;
+use super::budget::{Account, Surplus};
 use super::link::Units;
 use super::links::Links;
 use super::lock::Lock;
 use super::probes::Probes;
 use super::roster::Roster;
-use super::signal::{Feed, PIECE_SAMPLES};
+use super::signal::Feed;
 use super::stretches::{MARGIN_SYMBOLS, Stretches};
 use super::track::Area;
 use super::trial::{Attempt, LEAST_MARKERS, Trial};
@@ -184,12 +184,11 @@ impl Candidate {
         is_last: bool,
     ) -> (Output<i8>, f64) {
         let searched = |it: &Self| it.demodulator.counters().total(Count::SearchedSymbols);
-        let (before, mut samples, mut output) = (searched(self), Vec::new(), Output::traced());
-        while self.next < end {
-            history.read(self.next..end.min(self.next + PIECE_SAMPLES), &mut samples);
-            self.next += samples.len() as u64;
-            self.demodulator.process(&samples, &mut output);
+        let (before, mut output) = (searched(self), Output::traced());
+        for samples in history.parts(self.next..end) {
+            self.demodulator.process(samples, &mut output);
         }
+        self.next = self.next.max(end);
         self.is_flushed = is_last;
         if is_last {
             self.demodulator.flush(&mut output);
@@ -269,14 +268,14 @@ impl Candidate {
 
     /// Gives it and its trials their work again, if enough symbols have passed or a new stretch has
     /// begun. A trial that has fallen behind goes on from the latest symbols.
-    pub(super) fn start_round(&mut self, now: u64, has_surplus: bool) {
+    pub(super) fn start_round(&mut self, now: u64, surplus: Surplus) {
         let is_due = now > self.round_start + self.samples(ROUND_SYMBOLS);
         if is_due {
             (self.round_start, self.account) = (now, Account::default());
         }
         let stretch = self.stretches.latest_stretch();
-        for trial in self.trials.iter_mut().filter(|_| has_surplus) {
-            if is_due {
+        for trial in self.trials.iter_mut().filter(|_| surplus != Surplus::None) {
+            if is_due && surplus == Surplus::Ample {
                 trial.start_round(self.stretches.latest_piece());
             } else if trial.round_start < stretch {
                 trial.start_round(stretch);

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use fecflow_blocks::dsp::History;
 use fecflow_blocks::{Complex32, Notice};
 
-use super::budget::Budget;
+use super::budget::{Budget, Surplus};
 use super::candidate::Candidate;
 use super::candidates::Candidates;
 use super::links::Links;
@@ -156,8 +156,13 @@ impl Scheduler {
                 self.limit = FIRST_LIMIT;
                 return None;
             }
-            let (now, has_surplus) = (history.span().end, self.budget.has_surplus() || is_end);
-            (self.candidates.all.iter_mut()).for_each(|it| it.start_round(now, has_surplus));
+            let surplus = if is_end {
+                Surplus::Ample
+            } else {
+                self.budget.surplus()
+            };
+            (self.candidates.all.iter_mut())
+                .for_each(|it| it.start_round(history.span().end, surplus));
         }
     }
 

@@ -11,8 +11,8 @@ use super::track::Track;
 use super::{Detection, Link};
 use crate::Result;
 
-/// Samples that are read from the history at once, so that they stay in the cache.
-pub(super) const PIECE_SAMPLES: u64 = 1 << 14;
+/// The samples that a new receiver demodulates at once, as it catches up.
+const PIECE_SAMPLES: u64 = 1 << 17;
 
 /// Gives one channel of a stream that it joins at some sample, with the true places of its samples.
 pub(super) struct Feed {
@@ -71,9 +71,9 @@ struct Front {
 impl Front {
     /// Takes all samples that are new, or up to `most` of them.
     fn advance(&mut self, input: &Input, most: u64, symbols: &mut Output<i8>) {
-        let (end, mut samples) = (input.history.span().end.min(self.next + most), Vec::new());
+        let end = input.history.span().end.min(self.next + most);
         while self.next < end {
-            let mut until = end.min(self.next + PIECE_SAMPLES);
+            let mut until = end;
             for &(sample, hz) in &input.steps {
                 if sample == self.next {
                     // The search has taken only steps that a demodulator takes.
@@ -82,8 +82,9 @@ impl Front {
                     until = until.min(sample);
                 }
             }
-            input.history.read(self.next..until, &mut samples);
-            self.demodulator.process(&samples, symbols);
+            for samples in input.history.parts(self.next..until) {
+                self.demodulator.process(samples, symbols);
+            }
             self.next = until;
         }
     }
@@ -100,6 +101,8 @@ pub(super) struct Signal {
     pub(super) started: u64,
     /// What the demodulator has given, and the decoder has yet to take.
     symbols: Output<i8>,
+    /// Room for the next of those. Fresh memory would cost page faults.
+    later_symbols: Output<i8>,
     decoder: Downstream<BoxKernel<i8, u8>>,
     /// What the decoder has given, and the search has yet to deliver.
     pub(super) output: Output<u8>,
@@ -129,6 +132,7 @@ impl Signal {
             front: None,
             started: 0,
             symbols: Output::traced(),
+            later_symbols: Output::traced(),
             decoder: Downstream::new(decoder),
             output: Output::traced(),
             counters: Counters::default(),
@@ -173,7 +177,7 @@ impl Signal {
         (self.link.waveform.carrier, self.started) = (link.waveform.carrier, held.end);
         self.front = Some(front);
         while self.front.as_ref().is_some_and(|it| it.next < held.end) {
-            self.advance(input, 8 * PIECE_SAMPLES);
+            self.advance(input, PIECE_SAMPLES);
             self.decode();
         }
         Ok(())
@@ -203,9 +207,8 @@ impl Signal {
         if self.symbols.items.is_empty() {
             return front.advance(input, most, &mut self.symbols);
         }
-        let mut later = Output::traced();
         rayon::join(
-            || front.advance(input, most, &mut later),
+            || front.advance(input, most, &mut self.later_symbols),
             || {
                 decode(
                     &mut self.decoder,
@@ -215,7 +218,7 @@ impl Signal {
                 )
             },
         );
-        self.symbols = later;
+        std::mem::swap(&mut self.symbols, &mut self.later_symbols);
     }
 
     /// Decodes the symbols that wait.
