@@ -78,11 +78,13 @@ impl Checks {
 /// The cyclic pattern that explains the most zeros among `soft_bits`, which start at `first`: for
 /// each place of the stream modulo its length, whether the symbol is kept.
 pub(super) fn find_pattern(soft_bits: &[i8], first: i64) -> Option<Vec<bool>> {
-    if soft_bits.iter().filter(|it| **it == 0).count() < soft_bits.len() / LONGEST_PATTERN {
-        return None;
-    }
     let is_kept =
         |period: usize, at: usize| soft_bits[at..].iter().step_by(period).any(|x| *x != 0);
+    // Any pattern starts with one of the first zeros, and most streams have none or a few.
+    let mut zeros = (0..LONGEST_PATTERN).filter(|at| soft_bits[*at] == 0);
+    if zeros.all(|at| (at + 1..=LONGEST_PATTERN).all(|period| is_kept(period, at))) {
+        return None;
+    }
     let kept = |period: usize| (0..period).filter(|at| is_kept(period, *at)).count();
     let shares = (1..=LONGEST_PATTERN).map(|period| (kept(period), period));
     let (kept, period) = shares.min_by(|a, b| (a.0 * b.1).cmp(&(b.0 * a.1)))?;

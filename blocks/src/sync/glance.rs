@@ -25,6 +25,8 @@ pub(super) struct Glance {
     comb: Vec<[u64; STEPS]>,
     /// Those of them in the last step, and in all steps.
     counts: [f32; 2],
+    /// The symbols by which it trails a step: whole miniblocks.
+    trail: i64,
     /// The mean value of a check, once it is known.
     pub(super) bias: Option<f32>,
     level: Level,
@@ -45,6 +47,7 @@ impl Glance {
         Self {
             comb,
             counts,
+            trail: (PACKED + n).next_multiple_of(n) as i64,
             bias: None,
             level: crate::simd::level(),
         }
@@ -66,7 +69,7 @@ impl Glance {
     ) -> bool {
         let (n, length) = (layout.period, (STEPS * layout.step) as i64);
         // Symbols are packed in whole groups, of which the last must have come.
-        let end = at + (layout.step + lock.phase) as i64 - (PACKED + n).next_multiple_of(n) as i64;
+        let end = at + (layout.step + lock.phase) as i64 - self.trail;
         let bits = soft_bits.packed(lock.orientation, end - length..end + layout.reach as i64);
         let skew = (end - length) as usize % 8;
         let (mut recent, mut all, mut worst) = (0, 0, 0);

@@ -75,6 +75,9 @@ pub(super) struct SyndromeMetric {
     erasures: Option<(Checks, Vec<bool>)>,
     /// The checks of a long layout, for reading those of one alignment.
     pub(super) table: CheckTable,
+    /// Of a turbo block, the checks through the interleaver. The others also hold after a slip of
+    /// whole steps, so only these can vouch for a lock.
+    pub(super) telling: Option<CheckTable>,
     /// In a short layout: 1 at every multiple of the period, and else 0.
     comb: Vec<f32>,
     values: Vec<f32>,
@@ -102,6 +105,11 @@ impl SyndromeMetric {
                 CheckTable::new(&layout),
             ),
         };
+        let telling = (!layout.is_short && !layout.has_near_phases).then(|| {
+            let mut telling = layout.clone();
+            (telling.checks).retain(|(_, shape)| layout.shapes[*shape].1.len() == 1);
+            CheckTable::new(&telling)
+        });
         let comb = (0..period + step).filter(|_| layout.is_short);
         Self {
             weights: LlrWeights::new(bias),
@@ -109,6 +117,7 @@ impl SyndromeMetric {
             polarities: layout.polarities(),
             erasures: None,
             table,
+            telling,
             comb: comb.map(|place| f32::from(place % period == 0)).collect(),
             values: vec![0.0; step],
             sums: [vec![0.0; sums], vec![0.0; sums]],
@@ -158,13 +167,14 @@ impl SyndromeMetric {
 
     /// The LLR of `alignment` in the step at `at`, a floor for it, and the number of checks. The
     /// floor is the LLR of the other polarity, or that without the worst check, since some codes
-    /// have a check that also holds at a wrong phase. A long layout reads the first `most` checks.
+    /// have a check that also holds at a wrong phase. With a `sample`, a turbo block has only
+    /// that many of its telling checks read.
     pub(super) fn llr(
         &mut self,
         soft_bits: &mut SoftBits,
         at: i64,
         alignment: Alignment,
-        most: usize,
+        sample: Option<usize>,
     ) -> [f32; 3] {
         let (mut sums, mut energy, mut worst) = ([0.0; 2], self.step_checks, 0.0f32);
         let (weights, mut checks) = (self.weights, self.step_checks);
@@ -174,9 +184,10 @@ impl SyndromeMetric {
                     dispatch!(self.level, simd => self.read_short(simd, soft_bits, at, alignment));
             } else {
                 let step = (alignment, at..at + self.layout.step as i64);
-                let (stream, count) = ((&self.layout, soft_bits), most);
-                let read =
-                    dispatch!(self.level, simd => self.table.read(simd, stream, step, count));
+                let (table, most) =
+                    (self.telling.as_mut().zip(sample)).unwrap_or((&mut self.table, usize::MAX));
+                let stream = (&self.layout, soft_bits);
+                let read = dispatch!(self.level, simd => table.read(simd, stream, step, most));
                 (sums, energy, checks) = (read.0, read.1 as f32, read.1 as f32);
             }
         }
@@ -230,20 +241,21 @@ impl SyndromeMetric {
 
     /// Fills `llrs` with a row for each orientation and polarity. In a short layout it has an LLR for
     /// each place of the step at `at`, and else one for each phase, of the whole step. `own` is the
-    /// alignment in use. Tells whether the step is idle.
+    /// alignment in use. Orientations other than an `only` one count as noise. Tells whether the step is idle.
     pub(super) fn llrs(
         &mut self,
         soft_bits: &mut SoftBits,
         at: i64,
-        own: Alignment,
+        (own, only): (Alignment, Option<Orientation>),
         llrs: &mut Vec<f32>,
     ) -> bool {
         let (period, width) = (self.layout.period, self.energies.len());
         llrs.resize(self.hypotheses(soft_bits) / period * width, 0.0);
+        let noise = -self.weights.beta * self.step_checks / (width / period) as f32;
         if self.changes(soft_bits, at) < IDLE_CHANGES {
-            llrs.fill(-self.weights.beta * self.step_checks / (width / period) as f32);
+            llrs.fill(noise);
             if self.trusts_idle(soft_bits) {
-                llrs[self.index(own)] = self.llr(soft_bits, at, own, usize::MAX)[0];
+                llrs[self.index(own)] = self.llr(soft_bits, at, own, None)[0];
             }
             return true;
         }
@@ -251,6 +263,10 @@ impl SyndromeMetric {
         let turn = (at % period as i64) as usize;
         for (index, rows) in llrs.chunks_mut(self.polarities * width).enumerate() {
             let orientation = soft_bits.orientations[index];
+            if only.is_some_and(|only| only.index() != index) {
+                rows.fill(noise);
+                continue;
+            }
             dispatch!(self.level, simd => {
                 match self.layout.is_short {
                     true => self.sum_short(simd, soft_bits, orientation, at),

@@ -150,6 +150,27 @@ fn a_settled_lock_follows_slips_and_jumps() {
     recovers(make, &sent, 6 * code.symbols(), code.symbols() + 3);
 }
 
+/// Such a slip leaves the first constituent's checks as they were.
+#[test]
+fn a_settled_turbo_lock_follows_slips_of_whole_steps() {
+    let code = turbo::Code::default();
+    let letters = random_bytes(14 * 512, 12)
+        .into_iter()
+        .map(|it| b'a' + it % 26);
+    let bits = crate::bits::Unpack::new().run(&Vec::from_iter(letters));
+    let coded = turbo::Encoder::new(&code).run(&bits);
+    for (slip, esn0_db) in [(3, -3.0), (6, -2.5), (24, -2.5), (48, 0.0), (192, 6.0)] {
+        let sent = soft(&coded, esn0_db, slip as u64);
+        let at = 7 * code.symbols() + 40 * slip;
+        let mut sync = BranchSync::builder(&code).build().unwrap();
+        let got = sync.run(&[&sent[..at], &sent[at + slip..]].concat());
+        assert!(
+            got.ends_with(&sent[9 * code.symbols()..]) && got.len() == sent.len(),
+            "{slip}"
+        );
+    }
+}
+
 #[test]
 fn a_settled_lock_ends_with_its_signal() {
     let code: convolutional::Code = "ccsds-k7".parse().unwrap();

@@ -22,6 +22,7 @@ use super::soft_bits::SoftBits;
 
 /// The search starts when the lock's LLR has stayed below `MEAN_FRACTION` of its mean by a total of
 /// `ALARM_FRACTION` of the lock threshold. A nearly right phase has a lower LLR, yet above zero.
+/// A turbo block has no such phase, and its search is slow, so that waits for the whole threshold.
 const MEAN_FRACTION: f32 = 0.6;
 const ALARM_FRACTION: f32 = 0.75;
 /// The time constant of that mean, in steps.
@@ -33,7 +34,7 @@ pub(super) const SKIPPED_STEPS: usize = 3;
 const SKIP_SYMBOLS: usize = 600;
 /// A glance may stand in for a reading, but for one in `GLANCES`, and for the first
 /// `SETTLING_READINGS` of a lock. Those keep the mean LLR up to date.
-const GLANCES: u32 = 16;
+const GLANCES: u32 = 32;
 const SETTLING_READINGS: u32 = 48;
 /// A turbo block of `SAMPLED_STEPS` or more is judged by its first checks, which span all of it: at least
 /// `LEAST_SAMPLE`, and as many as put their mean `SAMPLE_DEVIATIONS` above noise. `SAMPLE_CHANGES` of
@@ -181,6 +182,12 @@ impl Cusum {
         }
     }
 
+    /// Keeps the rate of false locks when the alignments are multiplied by `times`.
+    pub(super) fn allow_for(&mut self, times: usize) {
+        self.thresholds = self.thresholds.among(times);
+        self.gate.iter_mut().for_each(|gate| gate.allow_for(times));
+    }
+
     pub(super) fn reset(&mut self) {
         self.metric.reset();
         self.scores.clear();
@@ -246,10 +253,10 @@ impl Cusum {
         end.is_some_and(|end| self.metric.layout.read_by_step(at).end > end)
     }
 
-    /// Reads up to `most` of the lock's own checks in one step, and returns their LLR.
-    fn read_lock(&mut self, soft_bits: &mut SoftBits, at: i64, most: usize) -> f32 {
+    /// Reads the lock's own checks in one step, or a `sample` of them, and returns their LLR.
+    fn read_lock(&mut self, soft_bits: &mut SoftBits, at: i64, sample: Option<usize>) -> f32 {
         let lock = self.state.current.unwrap_or_default();
-        let [llr, least, checks] = self.metric.llr(soft_bits, at, lock, most);
+        let [llr, least, checks] = self.metric.llr(soft_bits, at, lock, sample);
         let (LlrWeights { alpha, beta, .. }, state) = (self.metric.weights, &mut self.state);
         state.failures += ((alpha - beta) * checks - llr) / (2.0 * alpha);
         let due = (MEAN_FRACTION * state.mean_llr * checks).max(least);
@@ -323,7 +330,7 @@ impl Cusum {
         if is_settled && self.glance_holds(soft_bits, at) {
             self.state.glanced_at = Some(at);
         } else if most > 0 {
-            self.read_lock(soft_bits, at, most);
+            self.read_lock(soft_bits, at, Some(most));
         }
         let is_retest = group > 0 && at % group < step && self.is_retest_due();
         let state = &mut self.state;
@@ -331,8 +338,9 @@ impl Cusum {
         if state.shortfall == 0.0 && most > 0 {
             state.checkpoint = at;
         }
+        let fraction = self.metric.telling.as_ref().map_or(ALARM_FRACTION, |_| 1.0);
         if is_retest
-            || state.shortfall >= (ALARM_FRACTION * self.thresholds.lock).min(self.thresholds.loss)
+            || state.shortfall >= (fraction * self.thresholds.lock).min(self.thresholds.loss)
         {
             // A glance may pass over a change in its last two steps.
             let back = i64::from(state.glanced_at == Some(state.checkpoint)) * step;
@@ -387,7 +395,7 @@ impl Cusum {
         let hysteresis = self.thresholds.hysteresis * self.metric.step_checks;
         let mut offset = self.state.current.map_or(0.0, |_| hysteresis);
         if self.state.locked {
-            let llr = self.read_lock(soft_bits, at, usize::MAX);
+            let llr = self.read_lock(soft_bits, at, None);
             offset *= f32::from(self.state.shortfall > 0.0);
             offset += (llr - self.state.loss_sum).max(0.0);
             self.state.loss_sum = (self.state.loss_sum - llr).max(0.0);
@@ -397,7 +405,10 @@ impl Cusum {
             _ => self.thresholds.lock,
         };
         let own = self.state.current.unwrap_or_default();
-        let is_idle = self.metric.llrs(soft_bits, at, own, &mut self.llrs);
+        // An open gate has found the orientation.
+        let gate = self.gate.as_ref().filter(|_| !self.state.locked);
+        let only = gate.and_then(|gate| Some(gate.state.current?.orientation));
+        let is_idle = (self.metric).llrs(soft_bits, at, (own, only), &mut self.llrs);
         self.scores.resize(self.metric.hypotheses(soft_bits), 0.0);
         let layout = &self.metric.layout;
         let time = layout.read_by_step(at).end;

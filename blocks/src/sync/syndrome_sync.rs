@@ -97,8 +97,8 @@ impl<T: Symbol> SyndromeSync<T> {
     }
 
     pub(super) fn set_modulation(&mut self, modulation: Modulation) {
-        let (orientations, thresholds) = (Orientation::all(modulation), &mut self.cusum.thresholds);
-        *thresholds = thresholds.among(orientations.len() / self.soft_bits.orientations.len());
+        let orientations = Orientation::all(modulation);
+        (self.cusum).allow_for(orientations.len() / self.soft_bits.orientations.len());
         self.soft_bits = SoftBits::new::<T>(self.soft_bits.is_soft, orientations);
         self.reset();
     }
