@@ -14,7 +14,7 @@ use super::chain::{ReceiveChain, Segment};
 use super::gaps::Gaps;
 use super::hysteresis::Hysteresis;
 use super::schedule::{Schedule, ScheduledSearch, WINDOW_SIZES, WindowSize};
-use super::setup::{Region, Setup};
+use super::setup::{LookAhead, Region, Setup};
 use super::spectrum_scan::SpectrumScan;
 use super::symbol_buffer::{SplicePoint, SymbolBuffer};
 use super::tone_watch::ToneWatch;
@@ -129,7 +129,15 @@ impl Acquisition {
                 .iter()
                 .for_each(|segment| self.schedule.note(segment));
         }
-        while let Some(due) = self.schedule.next_window(now, is_last) {
+        // In a file the searches can wait, and a lock that recovers needs none.
+        let LookAhead {
+            is_live,
+            carrier_lag,
+            ..
+        } = self.setup.look_ahead;
+        let waits =
+            !is_live && !is_last && self.schedule.may_recover(now, 2.0 * carrier_lag as f64);
+        while !waits && let Some(due) = self.schedule.next_window(now, is_last) {
             self.search_after_gaps(due.times.end, is_last);
             self.search_bands(&self.gaps.confine(due), is_last);
         }

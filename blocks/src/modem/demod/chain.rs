@@ -39,6 +39,9 @@ const CLOCK_RESET_BLOCKS: u32 = 8;
 /// The blocks without a carrier after which the signal must be acquired again.
 const LOST_BLOCKS: u32 = 32;
 
+/// How far the estimates of a steady carrier lie apart, in cycles per pulse.
+const CARRIER_SCATTER: f64 = 5e-4;
+
 /// A block of symbols, with its time and its carrier.
 #[derive(Clone, Debug)]
 pub(super) struct Segment {
@@ -100,6 +103,11 @@ impl AlternationDetector {
 impl Segment {
     pub(super) fn is_locked(&self) -> bool {
         self.block.has_carrier && self.has_clock
+    }
+
+    /// Whether its carrier is this one, as nearly as a narrow loop tells that.
+    pub(super) fn has_carrier_at(&self, carrier: f64) -> bool {
+        (self.carrier - carrier).abs() < CARRIER_SCATTER
     }
 
     /// The times from half a period before its first symbol to half a period after its last.

@@ -39,8 +39,10 @@ const GAP_POWER_SHARE: f32 = 0.85;
 /// Whether a block that fits worse than the `next` one is `low` only by chance. Near `STEADY_FIT`,
 /// one in some hundreds is, and a search for each would take a quarter of the time.
 fn is_scatter(before: &Segment, low: &Segment, next: &Segment) -> bool {
+    let is_same_carrier = next.has_carrier_at(before.carrier);
     let [before, low, next] = [before, low, next].map(|it| &it.block);
-    before.fit.min(low.fit) > (next.fit - FIT_SCATTER).max(NOISE_FIT)
+    is_same_carrier
+        && before.fit.min(low.fit) > (next.fit - FIT_SCATTER).max(NOISE_FIT)
         && low.moments.power() > GAP_POWER_SHARE
 }
 

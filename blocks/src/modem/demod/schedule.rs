@@ -66,7 +66,7 @@ const SUSPECT_MARGIN: f32 = 0.2;
 const WEAK_METRIC: f32 = 0.35;
 
 /// An upset lock goes on if, within `RECOVERY_PULSES`, the chain has been locked for a shortest window
-/// and has this share of its usual metric again. No candidate on that signal could then replace it.
+/// and has its carrier and this share of its usual metric again. No candidate could then replace it.
 const RECOVERED_SHARE: f32 = 0.85;
 const RECOVERY_PULSES: f64 = 640.0;
 
@@ -76,6 +76,7 @@ struct UpsetLock {
     times: Range<f64>,
     floors: [f64; WINDOW_SIZES.len()],
     usual_metric: f32,
+    carrier: f64,
 }
 
 /// A window that is due to be searched.
@@ -97,6 +98,8 @@ pub(super) struct Schedule {
     floors: [f64; WINDOW_SIZES.len()],
     recent_metric: f32,
     usual_metric: f32,
+    /// The carrier's mean, which a short disturbance hardly moves.
+    usual_carrier: f64,
     upset: Option<UpsetLock>,
 }
 
@@ -117,6 +120,11 @@ impl Schedule {
             .is_none_or(|since| now - since <= VERIFICATION_PULSES)
     }
 
+    /// Whether an upset lock may yet go on, in a chain whose segments are `late` by some pulses.
+    pub(super) fn may_recover(&self, now: f64, late: f64) -> bool {
+        (self.upset.as_ref()).is_some_and(|it| now - late - it.times.end < RECOVERY_PULSES)
+    }
+
     /// Takes each new segment of the current chain.
     pub(super) fn note(&mut self, segment: &Segment) {
         self.recent_metric += (segment.metric - self.recent_metric) / RECENT_BLOCKS;
@@ -127,9 +135,13 @@ impl Schedule {
             self.end_lock(segment.span().end);
             self.usual_metric = self.usual_metric.min(self.recent_metric);
         } else if self.locked_since.is_none() {
-            self.locked_since = Some(segment.span().start);
+            (self.locked_since, self.usual_carrier) = (Some(segment.span().start), segment.carrier);
         } else {
-            self.recover(segment.span().end);
+            if segment.metric >= RECOVERED_SHARE * self.usual_metric {
+                self.usual_carrier +=
+                    (segment.carrier - self.usual_carrier) / f64::from(RECENT_BLOCKS);
+            }
+            self.recover(segment);
         }
     }
 
@@ -144,17 +156,20 @@ impl Schedule {
                 times: since..time,
                 floors: self.floors,
                 usual_metric: self.usual_metric,
+                carrier: self.usual_carrier,
             });
         }
     }
 
-    /// Goes on with an upset lock, if the chain has recovered by `time`.
-    fn recover(&mut self, time: f64) {
+    /// Goes on with an upset lock, if the chain has recovered by the end of `segment`.
+    fn recover(&mut self, segment: &Segment) {
+        let time = segment.span().end;
         self.upset
             .take_if(|it| time - it.times.end > RECOVERY_PULSES);
         let has_recovered = |it: &mut UpsetLock| {
             (self.locked_since).is_some_and(|since| time - since >= WINDOW_SIZES[0].pulses)
                 && self.recent_metric >= RECOVERED_SHARE * it.usual_metric
+                && segment.has_carrier_at(it.carrier)
         };
         if let Some(lock) = self.upset.take_if(has_recovered) {
             (self.locked_since, self.is_confirmed) = (Some(lock.times.start), true);

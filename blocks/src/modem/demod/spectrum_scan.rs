@@ -25,8 +25,8 @@ const SHOULDERS: Range<f64> = 0.4..0.55;
 const SHOULDER_HEIGHT: f32 = 0.72;
 
 /// The detection threshold, in standard deviations above the expected maximum of the noise. A false
-/// alarm costs only a search.
-const LEAST_EXCESS: f64 = 1.6;
+/// alarm costs a search. Any burst that a code can correct has twice the margin.
+const LEAST_EXCESS: f64 = 2.4;
 
 /// Bins to each side within which a tone must fall off. The Hann window's main lobe has two.
 const TONE_HALF_WIDTH: usize = 3;
