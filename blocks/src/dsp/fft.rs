@@ -19,7 +19,11 @@ thread_local! {
 
 /// Replaces `samples` by their spectrum.
 pub(crate) fn forward(samples: &mut [Complex32]) {
-    let size = samples.len();
+    forward_each(samples, samples.len());
+}
+
+/// Replaces each run of `size` samples by its spectrum.
+pub(crate) fn forward_each(samples: &mut [Complex32], size: usize) {
     let plan =
         PLANS[size.ilog2() as usize].get_or_init(|| FftPlanner::new().plan_fft_forward(size));
     SCRATCH.with_borrow_mut(|scratch| {

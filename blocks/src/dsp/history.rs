@@ -47,14 +47,6 @@ impl<T: Item> History<T> {
         self.start..self.start + self.items.len() as u64
     }
 
-    /// Replaces the content of `items` by those in `span` that are held.
-    pub fn read(&self, span: Range<u64>, items: &mut Vec<T>) {
-        items.clear();
-        for part in self.parts(span) {
-            items.extend_from_slice(part);
-        }
-    }
-
     /// The items in `span` that are held, on either side of the ring's seam.
     pub fn parts(&self, span: Range<u64>) -> [&[T]; 2] {
         let held = self.items.len() as u64;

@@ -12,12 +12,12 @@ fn cis(cycles: f64) -> Complex32 {
 
 #[test]
 fn a_history_keeps_the_latest_items_at_their_places() {
-    let (mut history, mut read) = (History::new(10), Vec::new());
+    let mut history = History::new(10);
     let mut end = 0u64;
     for count in [3, 9, 4, 25, 7] {
         history.push(&(end..end + count).collect::<Vec<_>>());
         end += count;
-        history.read(0..end - 1, &mut read);
+        let read = history.parts(0..end - 1).concat();
         assert_eq!(history.span(), end.saturating_sub(10)..end);
         assert_eq!(read, (history.span().start..end - 1).collect::<Vec<_>>());
     }

@@ -11,6 +11,9 @@ use fearless_simd::{Level, dispatch};
 use super::fft;
 use crate::{Complex32, simd};
 
+/// Short segments are transformed together, up to this many samples.
+const BATCH_SAMPLES: usize = 1 << 11;
+
 /// Welch's estimator of the power spectrum, with a Hann window.
 ///
 /// ```
@@ -22,7 +25,8 @@ use crate::{Complex32, simd};
 #[derive(Clone, Debug)]
 pub struct Welch {
     level: Level,
-    window: Vec<f32>,
+    /// Each weight stands twice, for the two parts of a sample.
+    window: Vec<[f32; 2]>,
 }
 
 impl Welch {
@@ -32,7 +36,7 @@ impl Welch {
         let hann = |n| (PI * n as f64 / size as f64).sin().powi(2) * 2.0 / size as f64;
         Self {
             level: simd::level(),
-            window: (0..size).map(|n| hann(n) as f32).collect(),
+            window: (0..size).map(|n| [hann(n) as f32; 2]).collect(),
         }
     }
 
@@ -54,23 +58,32 @@ impl Welch {
     /// samples. Returns their number.
     pub(crate) fn accumulate(&self, samples: &[Complex32], hop: usize, sums: &mut [f32]) -> usize {
         let segments = samples.windows(self.size()).step_by(hop);
-        let (count, mut bins) = (segments.len(), vec![Complex32::ZERO; self.size()]);
-        for segment in segments {
-            bins.copy_from_slice(segment);
-            self.add_periodogram(&mut bins, sums);
+        let (count, batch) = (segments.len(), self.size().max(BATCH_SAMPLES));
+        let mut bins = Vec::with_capacity(batch.min(count * self.size()));
+        for (index, segment) in segments.enumerate() {
+            bins.extend_from_slice(segment);
+            if bins.len() == batch || index + 1 == count {
+                self.add_periodograms(&mut bins, sums);
+                bins.clear();
+            }
         }
         count
     }
 
-    /// Adds to `sums` the periodogram of one `segment`, which it overwrites.
-    pub(crate) fn add_periodogram(&self, segment: &mut [Complex32], sums: &mut [f32]) {
+    /// Adds to `sums` the periodograms of whole `segments`, which it overwrites.
+    pub(crate) fn add_periodograms(&self, segments: &mut [Complex32], sums: &mut [f32]) {
         dispatch!(self.level, _ => {
-            for (sample, weight) in segment.iter_mut().zip(&self.window) {
-                *sample *= weight;
+            for segment in segments.chunks_exact_mut(self.size()) {
+                let parts: &mut [f32] = bytemuck::cast_slice_mut(segment);
+                for (part, weight) in parts.iter_mut().zip(self.window.as_flattened()) {
+                    *part *= weight;
+                }
             }
-            fft::forward(segment);
-            for (sum, bin) in sums.iter_mut().zip(&*segment) {
-                *sum += bin.norm_sqr();
+            fft::forward_each(segments, self.size());
+            for bins in segments.chunks_exact(self.size()) {
+                for (sum, bin) in sums.iter_mut().zip(bins) {
+                    *sum += bin.norm_sqr();
+                }
             }
         });
     }

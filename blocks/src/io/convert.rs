@@ -1,5 +1,6 @@
 //! Between stored numbers and samples.
 
+use fearless_simd::dispatch;
 use num_complex::Complex32;
 
 use super::format::{SampleFormat, Scalar};
@@ -107,9 +108,9 @@ fn swap<const N: usize>(stored: &mut [u8], reversed: impl Fn([u8; N]) -> [u8; N]
 
 fn decode_numbers(scalar: Scalar, from: &[u8], to: &mut [f32]) {
     fn each<const N: usize>(from: &[u8], to: &mut [f32], value: impl Fn([u8; N]) -> f32) {
-        for (number, bytes) in to.iter_mut().zip(from.as_chunks().0) {
+        dispatch!(crate::simd::level(), _ => for (number, bytes) in to.iter_mut().zip(from.as_chunks().0) {
             *number = value(*bytes);
-        }
+        });
     }
     let short = |bytes| f32::from(i16::from_le_bytes(bytes)) / SCALE_16;
     let long = |bytes| i32::from_le_bytes(bytes) as f32 / SCALE_32;

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use fearless_simd::dispatch;
 
-use crate::dsp::fft::at;
+use crate::dsp::{fft::at, fold};
 use crate::simd;
 
 /// The narrowest and the widest band, in bins.
@@ -36,6 +36,10 @@ const LOWPASS_DIP: f64 = 0.5;
 const EVEN_POWER: f64 = 2.0;
 /// The parts of a band whose levels are compared. The null of Manchester coding takes two.
 const PARTS: usize = 8;
+/// A band of the last spectrum is kept, with no search around it, while its level and its flanks
+/// stay within this many standard deviations, and for at most `MOST_KEPT` spectra.
+const STEADY_DEVIATIONS: f64 = 3.0;
+const MOST_KEPT: u8 = 7;
 /// The most bands that are given for one spectrum.
 const MOST_BANDS: usize = 24;
 /// Logarithms are summed as integers in this unit. The sum over any band then fits in 32 bits.
@@ -63,6 +67,10 @@ pub(super) struct OccupiedBand {
     pub(super) is_apart: bool,
     /// How many standard deviations it stands above its higher flank.
     score: f64,
+    /// The levels of its lower flank, of itself and of its upper flank when it was found.
+    outline: [f64; 3],
+    /// The spectra for which it has been kept since.
+    age: u8,
 }
 
 impl OccupiedBand {
@@ -123,8 +131,10 @@ impl<'a> LogSpectrum<'a> {
     }
 
     /// The bands of these widths, in cycles per sample, that stand out. The clearest comes first.
-    pub(super) fn bands(&self, wanted: &Range<f64>) -> Vec<OccupiedBand> {
+    /// `earlier` are those of the last spectrum.
+    pub(super) fn bands(&self, wanted: &Range<f64>, earlier: &[OccupiedBand]) -> Vec<OccupiedBand> {
         let size = self.densities.len() as f64;
+        let mut bands = Vec::from_iter(earlier.iter().filter_map(|band| self.kept(band)));
         let widest = WIDTHS[1].min(WIDEST_SHARE.min(wanted.end) * size);
         let narrowest = WIDTHS[0].max(wanted.start * size);
         let widths = std::iter::successors(Some(narrowest), |width| Some(width * WIDTH_STEP));
@@ -132,11 +142,16 @@ impl<'a> LogSpectrum<'a> {
         for width in widths.take_while(|width| *width <= widest) {
             let step = width as usize / STEPS_PER_WIDTH;
             let at = |centre: usize| Some((centre, self.band_at(centre as f64, width)?));
-            let passed: Vec<_> = self
-                .screen(width, step)
-                .into_iter()
-                .filter_map(at)
-                .collect();
+            let mut centres = self.screen(width, step);
+            for kept in bands
+                .iter()
+                .filter(|it| (0.5..2.0).contains(&(it.width * size / width)))
+            {
+                centres.retain(|it| {
+                    fold(*it as f64 / size - kept.centre, 1.0).abs() > kept.width / 2.0
+                });
+            }
+            let passed = Vec::from_iter(centres.into_iter().filter_map(at));
             let is_peak = |index: &usize| {
                 let (centre, band) = &passed[*index];
                 let neighbours = &passed[index.saturating_sub(1)..passed.len().min(index + 2)];
@@ -150,7 +165,7 @@ impl<'a> LogSpectrum<'a> {
             );
         }
         found.sort_by(|a, b| b.score.total_cmp(&a.score));
-        let (mut taken, mut bands) = (Vec::<OccupiedBand>::new(), Vec::<OccupiedBand>::new());
+        let mut taken = Vec::<OccupiedBand>::new();
         for band in found {
             if bands.len() < MOST_BANDS
                 && !taken.iter().any(|other| other.is_like(&band))
@@ -167,7 +182,31 @@ impl<'a> LogSpectrum<'a> {
                 );
             }
         }
+        bands.sort_by(|a, b| b.score.total_cmp(&a.score));
         bands
+    }
+
+    fn outline(&self, band: &OccupiedBand) -> [f64; 3] {
+        let size = self.densities.len() as f64;
+        [[-FLANK[1], -FLANK[0]], [-0.4, 0.4], FLANK].map(|edges| {
+            let [from, to] = edges.map(|edge| (band.centre + edge * band.width) * size);
+            self.level(from, to)
+        })
+    }
+
+    /// A band of the last spectrum, if it clearly stands here as it did there. A steady signal
+    /// would otherwise take longer to find again than all the noise takes to rule out.
+    fn kept(&self, band: &OccupiedBand) -> Option<OccupiedBand> {
+        let outline @ [below, inside, above] = self.outline(band);
+        let is_near =
+            |(now, then): (&f64, f64)| (now - then).abs() < STEADY_DEVIATIONS * band.deviation;
+        let is_steady = band.age < MOST_KEPT
+            && inside - below.max(above) > LEAST_SCORE * band.deviation
+            && outline.iter().zip(band.outline).all(is_near);
+        is_steady.then_some(OccupiedBand {
+            age: band.age + 1,
+            ..*band
+        })
     }
 
     /// The centres, `step` apart, at which a band of `width` bins may stand out. Nearly all of a
@@ -277,6 +316,8 @@ impl<'a> LogSpectrum<'a> {
             is_mostly_even: true,
             is_apart: inside - below.max(above) > std::f64::consts::LN_2,
             score: (inside - below.max(above)) / deviation,
+            outline: [below, inside, above],
+            age: 0,
         })
     }
 
@@ -315,6 +356,7 @@ impl<'a> LogSpectrum<'a> {
         };
         OccupiedBand {
             level,
+            outline: self.outline(&band),
             contrast: band.contrast.min(STRONG_CONTRAST),
             is_even: is_even(&powers),
             is_mostly_even: is_even(powers.select_nth_unstable_by(most, f32::total_cmp).0),

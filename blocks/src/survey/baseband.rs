@@ -117,6 +117,7 @@ fn down_convert(
         let (mut samples, chunk) = (Vec::new(), CHUNK.max(4 * decimation));
         for start in window.clone().step_by(chunk) {
             let end = window.end.min(start + chunk as u64) + decimation as u64;
+            samples.clear();
             reader.read(history, start..end, &mut samples);
             dispatch!(simd::level(), _ => for span in samples.windows(taps.len()).step_by(decimation) {
                 output.push(filter(bytemuck::cast_slice(span), &real, &imaginary));

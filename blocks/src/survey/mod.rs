@@ -192,6 +192,16 @@ impl Survey {
         scales.map(Scale::window).max().unwrap_or(0)
     }
 
+    /// Leaves the samples before `sample` out of its scans.
+    pub fn skip_to(&mut self, sample: u64) {
+        let next = self
+            .periodograms
+            .iter_mut()
+            .map(|it| it.skip_to(sample))
+            .min();
+        self.reader.checked = self.reader.checked.max(next.unwrap_or(0));
+    }
+
     /// The bands in the windows that have ended since the last call, in order. At the stream's end,
     /// it also takes the windows that are not full.
     pub fn scan(&mut self, history: &History<Complex32>, is_end: bool) -> Vec<Occupancy> {

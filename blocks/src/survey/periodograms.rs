@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::bands::OccupiedBand;
-use super::reader::Reader;
+use super::reader::{CHUNK, Reader};
 use super::scale::{SEGMENTS, Scale};
 use crate::Complex32;
 use crate::dsp::{History, Welch};
@@ -22,7 +22,7 @@ pub(super) struct Periodograms {
     hop: usize,
     /// The sample at which the next segment starts.
     next: u64,
-    /// Room for a segment, and for the sums of the periodograms.
+    /// Room for some segments, and for the sums of the periodograms.
     samples: Vec<Complex32>,
     sums: Vec<f32>,
     /// The shorter comes first.
@@ -57,6 +57,16 @@ impl Periodograms {
         (self.next + 1).next_multiple_of(self.scales[0].window() / 2)
     }
 
+    /// Passes over the half windows before `sample`, and returns where it goes on.
+    pub(super) fn skip_to(&mut self, sample: u64) -> u64 {
+        let start = sample - sample % (self.scales[0].window() / 2);
+        if start > self.next {
+            self.next = start;
+            self.scales.iter_mut().for_each(Scale::forget_spectra);
+        }
+        self.next
+    }
+
     /// Calls `take` with the index of the scale, the window and its bands, for each window that has
     /// ended. At the stream's end, it also takes those that are not full.
     pub(super) fn scan(
@@ -67,7 +77,7 @@ impl Periodograms {
     ) {
         let (held, size) = (history.span(), self.segment);
         if self.next == 0 {
-            self.next = held.start - held.start % (self.scales[0].window() / 2);
+            self.skip_to(held.start);
         }
         let mut is_last = false;
         while self.due() <= held.end || is_end && !is_last {
@@ -82,7 +92,10 @@ impl Periodograms {
             // Zeros complete the stream's last segment.
             for start in span.clone().step_by(self.hop) {
                 reader.read(history, start..start + size as u64, &mut self.samples);
-                welch.add_periodogram(&mut self.samples, &mut self.sums);
+                if self.samples.len() >= CHUNK || start + self.hop as u64 >= span.end {
+                    welch.add_periodograms(&mut self.samples, &mut self.sums);
+                    self.samples.clear();
+                }
             }
             for (index, scale) in self.scales.iter_mut().enumerate() {
                 match scale.bins() < size {

@@ -20,7 +20,7 @@ pub(super) struct Reader {
     pub(super) is_real: bool,
     impulses: VecDeque<u64>,
     /// The sample up to which they have been sought.
-    checked: u64,
+    pub(super) checked: u64,
 }
 
 impl Reader {
@@ -44,11 +44,17 @@ impl Reader {
             .max(self.checked.saturating_sub(blanker.delay() as u64));
         let (mut samples, mut output) = (Vec::new(), Output::default());
         let (mut place, mut blanked) = (first, 0);
-        for start in (first..held.end).step_by(CHUNK) {
-            history.read(start..start + CHUNK as u64, &mut samples);
-            self.channel.select(&mut samples);
-            blanker.process(&samples, &mut output);
-            if start + CHUNK as u64 >= held.end {
+        let mut chunks = (history.parts(first..held.end).into_iter())
+            .flat_map(|part| part.chunks(CHUNK))
+            .peekable();
+        while let Some(mut chunk) = chunks.next() {
+            if self.channel != Channel::Iq {
+                chunk.clone_into(&mut samples);
+                self.channel.select(&mut samples);
+                chunk = &samples;
+            }
+            blanker.process(chunk, &mut output);
+            if chunks.peek().is_none() {
                 blanker.flush(&mut output);
             }
             let counters = blanker.counters();
@@ -66,23 +72,21 @@ impl Reader {
         self.checked = held.end;
     }
 
-    /// Replaces `samples` by those in `span`. Zeros stand for the ones that are not held.
+    /// Appends the samples in `span`. Zeros stand for the ones that are not held.
     pub(super) fn read(
         &self,
         history: &History<Complex32>,
         span: Range<u64>,
         samples: &mut Vec<Complex32>,
     ) {
-        let (length, gone) = (span.end - span.start, history.span().start);
-        samples.clear();
-        samples.resize(
-            gone.saturating_sub(span.start).min(length) as usize,
-            Complex32::ZERO,
-        );
+        let (start, length) = (samples.len(), span.end - span.start);
+        let gone = history.span().start.saturating_sub(span.start).min(length);
+        samples.resize(start + gone as usize, Complex32::ZERO);
         for part in history.parts(span.clone()) {
             samples.extend_from_slice(part);
         }
-        samples.resize(length as usize, Complex32::ZERO);
+        samples.resize(start + length as usize, Complex32::ZERO);
+        let samples = &mut samples[start..];
         self.channel.select(samples);
         let first = self.impulses.partition_point(|it| *it < span.start);
         for place in self

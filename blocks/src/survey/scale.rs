@@ -36,6 +36,8 @@ pub(super) struct Scale {
     /// The sums of the periodograms of the last half window, and of the present one.
     earlier: Vec<f32>,
     later: Vec<f32>,
+    /// The bands of the last window.
+    bands: Vec<OccupiedBand>,
     examined: Vec<ExaminedBand>,
     widths: Range<f64>,
 }
@@ -48,6 +50,7 @@ impl Scale {
             bins,
             earlier: Vec::new(),
             later: Vec::new(),
+            bands: Vec::new(),
             examined: Vec::new(),
             widths,
         }
@@ -72,6 +75,12 @@ impl Scale {
     /// Whether a stream of this many samples gives it a spectrum.
     pub(super) fn has_enough(&self, samples: u64) -> bool {
         self.segments_in(samples) >= FEWEST_SEGMENTS
+    }
+
+    pub(super) fn forget_spectra(&mut self) {
+        self.earlier.clear();
+        self.later.clear();
+        self.bands.clear();
     }
 
     /// Adds the sums of some periodograms.
@@ -101,7 +110,8 @@ impl Scale {
             *sum = (*sum + power) * gain;
         }
         let spectrum = LogSpectrum::new(&powers, segments, is_real);
-        Some((window, spectrum.bands(&self.widths)))
+        self.bands = spectrum.bands(&self.widths, &self.bands);
+        Some((window, self.bands.clone()))
     }
 
     /// Whether `band`, of the window that ends at the sample `end`, is new, has risen, or its

@@ -6,9 +6,13 @@
 //!
 //! Neighbouring places lie in the lanes of a vector, so call these functions inside `dispatch!`.
 
+/// The places whose sums stay in registers, and the taps that are added to them meanwhile.
+const TILE: usize = 64;
+const TILE_TAPS: usize = 32;
+
 /// A soft symbol that can be correlated.
 pub(crate) trait Correlated: Copy {
-    type Sum: Copy;
+    type Sum: Copy + Default;
 
     fn multiply_add(self, sign: Self::Sum, sum: Self::Sum) -> Self::Sum;
 }
@@ -48,7 +52,31 @@ pub(crate) fn correlate<T: Correlated>(
     taps: impl IntoIterator<Item = (usize, T::Sum)>,
     sums: &mut [T::Sum],
 ) {
-    for (offset, sign) in taps {
+    let (mut taps, mut run) = (taps.into_iter(), [(0, T::Sum::default()); TILE_TAPS]);
+    loop {
+        let count = run
+            .iter_mut()
+            .zip(&mut taps)
+            .map(|(to, tap)| *to = tap)
+            .count();
+        let (tiles, rest) = sums.as_chunks_mut::<TILE>();
+        for (tile, first) in tiles.iter_mut().zip((0..).step_by(TILE)) {
+            let mut held = *tile;
+            add_taps(&symbols[first..], &run[..count], &mut held);
+            *tile = held;
+        }
+        if !rest.is_empty() {
+            add_taps(&symbols[tiles.len() * TILE..], &run[..count], rest);
+        }
+        if count < TILE_TAPS {
+            return;
+        }
+    }
+}
+
+#[inline(always)]
+fn add_taps<T: Correlated>(symbols: &[T], taps: &[(usize, T::Sum)], sums: &mut [T::Sum]) {
+    for &(offset, sign) in taps {
         let symbols = &symbols[offset..][..sums.len()];
         for (sum, symbol) in sums.iter_mut().zip(symbols) {
             *sum = symbol.multiply_add(sign, *sum);
@@ -82,15 +110,29 @@ pub(crate) fn sliding_energy(symbols: &[i8], length: usize, stride: usize, sums:
     }
     // A place shares all symbols but one with the place a stride before it.
     let entering = symbols.get(length * stride..).unwrap_or_default();
-    for (place, (old, new)) in (stride..sums.len()).zip(symbols.iter().zip(entering)) {
-        sums[place] = (square(new) - square(old)).wrapping_add(sums[place - stride]);
+    for (sum, (old, new)) in sums[direct..].iter_mut().zip(symbols.iter().zip(entering)) {
+        *sum = square(new).wrapping_sub(square(old));
+    }
+    if stride == 1 {
+        let mut total = 0i32;
+        for sum in sums {
+            total = total.wrapping_add(*sum);
+            *sum = total;
+        }
+    } else if let Some((mut earlier, later)) = sums.split_at_mut_checked(stride) {
+        for row in later.chunks_mut(stride) {
+            for (sum, before) in row.iter_mut().zip(earlier) {
+                *sum = sum.wrapping_add(*before);
+            }
+            earlier = row;
+        }
     }
 }
 
 /// Whether z² is above `threshold`.
 #[inline(always)]
 pub(crate) fn exceeds(sum: i32, energy: i32, threshold: f64) -> bool {
-    f64::from(sum) * f64::from(sum) > threshold * f64::from(energy)
+    sum as f32 * sum as f32 > threshold as f32 * energy as f32
 }
 
 /// z², which is 0 in silence.

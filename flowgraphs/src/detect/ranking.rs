@@ -234,6 +234,10 @@ impl Ranking {
         self.surveys.first().map_or(0, |it| it.1.longest_window())
     }
 
+    pub(super) fn skip_to(&mut self, sample: u64) {
+        self.surveys.iter_mut().for_each(|it| it.1.skip_to(sample));
+    }
+
     /// Finds the bands that stand out in the new samples. `is_end` tells that there are no more.
     pub(super) fn scan(&mut self, history: &History<Complex32>, is_end: bool) {
         for (_, survey, bands) in &mut self.surveys {

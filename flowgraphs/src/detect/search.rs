@@ -190,13 +190,16 @@ impl Search {
         }
         let (input, now) = (&self.input, self.input.history.span().end);
         let samples = now - std::mem::replace(&mut self.taken, now);
+        let decoded = now.saturating_sub(samples + self.block);
+        let attended =
+            (self.roster.attended_until(decoded)).filter(|_| self.options.hints.give_link());
         let mut advance = || self.roster.advance(input, samples, is_prompt);
-        let mut scan = || {
-            self.scheduler
-                .iter_mut()
-                .for_each(|it| it.ranking.scan(&input.history, false))
+        let mut scan = || match (&mut self.scheduler, attended) {
+            (Some(scheduler), Some(sample)) => scheduler.ranking.skip_to(sample),
+            (Some(scheduler), None) => scheduler.ranking.scan(&input.history, false),
+            (None, _) => {}
         };
-        match samples < self.block {
+        match samples < self.block || attended.is_some() {
             true => (advance(), scan()),
             false => rayon::join(advance, scan),
         };

@@ -158,6 +158,16 @@ impl Track {
             .map(|(span, carrier)| (span.end, *carrier))
     }
 
+    /// The carriers of the locks that have lasted beyond `sample`.
+    pub(super) fn carriers_since(&self, sample: u64) -> impl Iterator<Item = f64> {
+        let recent = self
+            .locks
+            .iter()
+            .rev()
+            .take_while(move |it| it.0.end > sample);
+        recent.map(|it| it.1)
+    }
+
     /// The samples from its first frame that is still known to its last.
     pub(super) fn span(&self) -> Option<Range<u64>> {
         Some(self.frames.front()?.0.start..self.frames.back()?.0.end)

@@ -22,7 +22,7 @@ const SURELY_A_FRAME: f64 = 29.0;
 /// The erasures put before and after a stream. A frame that lacks more symbols cannot be decoded.
 const MARGIN: usize = FRAME_SYMBOLS / 4;
 /// The places that are correlated at once.
-const BATCH: usize = 512;
+const BATCH: usize = 2048;
 
 /// Soft symbols, after differential decoding and in either polarity, to the 256 bytes of AO-40 FEC
 /// frames, each after an [`Event::Frame`].

@@ -26,6 +26,10 @@ const MOST_DRIFT: f64 = 200.0;
 const MOST_SHIFT: f64 = 22_000.0;
 /// A receiver that is tied to a carrier finds a signal within this many bauds of it.
 const TIED_REACH: f64 = 1.2;
+/// A demodulator tries this many signals at a time, so it overlooks none in a band that holds no more.
+const MOST_TRIED: f64 = 4.0;
+/// The share of the sampled band that a radio's filters leave to signals.
+const USABLE_SHARE: f64 = 0.9;
 /// With fewer new samples than this, threads would cost more than they save.
 const LEAST_PARALLEL_SAMPLES: u64 = 1 << 15;
 
@@ -141,6 +145,19 @@ impl Roster {
             }
         };
         self.signals().map(claim).max().unwrap_or(Claim::Free)
+    }
+
+    /// The sample up to which one receiver has attended to all of a narrow band: it has sought
+    /// a signal everywhere, or had one that leaves no room for another. `None` if it has not lately.
+    pub(super) fn attended_until(&self, decoded: u64) -> Option<u64> {
+        let signal = self.signals().find(|it| it.is_free())?;
+        let (width, told) = (
+            2.0 * signal.link.half_band(),
+            decoded.saturating_sub(signal.lock_delay),
+        );
+        let leaves_room = |carrier: f64| USABLE_SHARE / 2.0 + carrier.abs() - width / 2.0 >= width;
+        let is_narrow = MOST_TRIED * width >= 1.0;
+        (is_narrow && !signal.track.carriers_since(told).any(leaves_room)).then_some(told)
     }
 
     /// The bands of the signals that are on at the sample `now`, as far as their receivers have told.
