@@ -107,12 +107,14 @@ impl SoftBits {
         let group = PACKED as i64;
         // Some are kept, so that they are seldom moved.
         signs.move_to((places.start & -group) / 8, KEPT_FLOATS / 8);
-        let missing = ((places.end + group - 1) & -group) / 8 - signs.end();
-        let groups = bytes.since(8 * signs.end()).as_chunks::<PACKED>().0;
-        let words = signs.grow(missing.max(0) as usize).as_chunks_mut().0;
-        dispatch!(self.level, simd => for (word, group) in words.iter_mut().zip(groups) {
-            *word = (i8x32::from_slice(simd, group).simd_lt(0).to_bitmask() as u32).to_le_bytes();
-        });
+        if 8 * signs.end() < places.end {
+            // All that have come are packed at once, since a load just after a store is slow.
+            let groups = bytes.since(8 * signs.end()).as_chunks::<PACKED>().0;
+            let words = signs.grow(groups.len() * PACKED / 8).as_chunks_mut().0;
+            dispatch!(self.level, simd => for (word, group) in words.iter_mut().zip(groups) {
+                *word = (i8x32::from_slice(simd, group).simd_lt(0).to_bitmask() as u32).to_le_bytes();
+            });
+        }
         signs.since(places.start / 8)
     }
 

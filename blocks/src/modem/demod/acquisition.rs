@@ -172,7 +172,7 @@ impl Acquisition {
     /// The segments that the chain would give if the stream ended here.
     fn pending(&self) -> Vec<Segment> {
         let mut segments = Vec::new();
-        self.chain.clone().finish(self.band(), &mut segments);
+        self.chain.preview(self.band(), &mut segments);
         segments
     }
 
@@ -387,7 +387,7 @@ impl Acquisition {
             return self.test_hypothesis(chain.hypothesis, Some(trained), pending);
         }
         let ready = segments.len();
-        chain.clone().finish(band, &mut segments);
+        chain.preview(band, &mut segments);
         let band_offset = band.centre - self.band().centre;
         let later = self.start_of(&chain) - self.start_of(&self.chain);
         let hysteresis = match self.is_leaving() && band.id != self.chain.hypothesis.band {

@@ -40,7 +40,7 @@ const CLOCK_RESET_BLOCKS: u32 = 8;
 const LOST_BLOCKS: u32 = 32;
 
 /// How far the estimates of a steady carrier lie apart, in cycles per pulse.
-const CARRIER_SCATTER: f64 = 5e-4;
+const CARRIER_SCATTER: f64 = 1.5e-3;
 
 /// A block of symbols, with its time and its carrier.
 #[derive(Clone, Debug)]
@@ -133,7 +133,7 @@ enum SymbolFilter {
     Manchester(ChipCombiner),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(super) struct ReceiveChain {
     setup: Setup,
     pub(super) hypothesis: Hypothesis,
@@ -271,10 +271,25 @@ impl ReceiveChain {
         }
     }
 
-    /// Appends all that it holds.
-    pub(super) fn finish(mut self, band: &Band, segments: &mut Vec<Segment>) {
-        self.tuner.finish(self.clock.input());
-        self.recover(band, true, segments);
+    /// Appends the segments that it would give if the stream ended here.
+    pub(super) fn preview(&self, band: &Band, segments: &mut Vec<Segment>) {
+        let filter = match &self.filter {
+            SymbolFilter::Equalizer(it) => SymbolFilter::Equalizer(Box::new(it.without_past())),
+            other => other.clone(),
+        };
+        let mut copy = Self {
+            filter,
+            hypothesis: self.hypothesis.clone(),
+            tuner: self.tuner.clone(),
+            clock: self.clock.clone(),
+            follower: self.follower.clone(),
+            alternation: self.alternation.clone(),
+            strobes: Strobes::default(),
+            followed: Followed::default(),
+            ..*self
+        };
+        copy.tuner.finish(copy.clock.input());
+        copy.recover(band, true, segments);
     }
 
     fn recover(&mut self, band: &Band, is_last: bool, segments: &mut Vec<Segment>) {

@@ -87,6 +87,15 @@ impl AdaptiveEqualizer {
         self.trained.taps.is_some()
     }
 
+    /// A copy that can end the stream. It lacks the long history, which only training needs.
+    pub(crate) fn without_past(&self) -> Self {
+        Self {
+            streams: self.streams.each_ref().map(|it| it[self.given..].to_vec()),
+            given: 0,
+            ..Self::new(self.modulation, self.trained.clone())
+        }
+    }
+
     /// Replaces `symbols` by the equalized ones that are ready, or by all that are held. Only
     /// OQPSK gets values between the instants.
     pub(crate) fn run(&mut self, symbols: &mut Strobes, is_last: bool) {
