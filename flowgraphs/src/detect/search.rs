@@ -11,7 +11,7 @@ use fecflow_blocks::{BoxKernel, Command, Complex32, Count, Counters, Event, Kern
 use super::links::{Amendment, Links};
 use super::roster::Roster;
 use super::scheduler::{Found, Scheduler};
-use super::signal::{Input, Signal};
+use super::signal::{Input, Signal, side_by_side};
 use super::symbols::AsSamples;
 use super::track::Area;
 use super::{Detection, Hints, Outcome};
@@ -200,9 +200,12 @@ impl Search {
             (None, _) => {}
         };
         match samples < self.block || attended.is_some() {
-            true => (advance(), scan()),
-            false => rayon::join(advance, scan),
-        };
+            true => {
+                advance();
+                scan();
+            }
+            false => side_by_side(advance, scan),
+        }
         self.roster.retire_idle(now, output);
         self.roster.deliver(output);
     }

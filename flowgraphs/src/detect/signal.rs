@@ -207,7 +207,7 @@ impl Signal {
         if self.symbols.items.is_empty() {
             return front.advance(input, most, &mut self.symbols);
         }
-        rayon::join(
+        side_by_side(
             || front.advance(input, most, &mut self.later_symbols),
             || {
                 decode(
@@ -280,6 +280,14 @@ impl Signal {
         self.decoder.kernel.count(&mut counters);
         counters
     }
+}
+
+/// Does `here` on this thread, whose cache holds the new samples, and `elsewhere` on another.
+pub(super) fn side_by_side(here: impl FnOnce(), elsewhere: impl FnOnce() + Send) {
+    rayon::in_place_scope(|scope| {
+        scope.spawn(|_| elsewhere());
+        here();
+    });
 }
 
 fn decode(
