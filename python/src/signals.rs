@@ -3,7 +3,7 @@
 use std::time::SystemTime;
 
 use fecflow_blocks::io::parse_utc;
-use fecflow_blocks::messages::PacketInlet;
+use fecflow_blocks::messages::PacketSender;
 use fecflow_blocks::{Complex32, Error, Event, Kernel, Notice, Result};
 use fecflow_flowgraphs::detect::{Hints, Search};
 use fecflow_flowgraphs::log::{Clock, FrameLog};
@@ -130,7 +130,7 @@ pub(crate) fn transmitter(py: Python, signal: Signal) -> PyResult<Stream> {
 #[pyfunction]
 pub(crate) fn check_packet(py: Python, signal: Signal, packet: &[u8]) -> PyResult<()> {
     detached(py, || {
-        let (sender, _inlet) = PacketInlet::new(framing::packet_lengths(&signal.link()?.0)?)?;
+        let (sender, _channel) = PacketSender::channel(framing::packet_lengths(&signal.link()?.0)?)?;
         sender.send_blocking(packet)
     })
 }

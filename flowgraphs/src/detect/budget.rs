@@ -121,9 +121,11 @@ mod tests {
         assert_eq!(shares([0.125], &mut budget), [light]);
 
         budget.spend(SAVINGS);
-        assert!(!budget.has_surplus());
+        assert!(budget.surplus() == Surplus::None);
         assert!((shares([1.0], &mut budget)[0] / light - 1.0).abs() < 0.01);
+        budget.advance(1 << 25);
+        assert!(budget.surplus() == Surplus::Small);
         budget.advance(1 << 26);
-        assert!(budget.has_surplus());
+        assert!(budget.surplus() == Surplus::Ample);
     }
 }
