@@ -48,7 +48,9 @@ fn a_receiver_names_what_narrowed_its_search() {
     let folder = Folder::new();
     folder.write("sent", random_bytes(300, 1));
     folder.ok("tx sent -o a.cf32 --profile short --rate 48k --baud 1200 --carrier 15k");
-    let narrow = "rx a.cf32 --profile short --rate 48k --baud 1200 --search 2k";
+    // With no noise, even what leaks through the filters would be received.
+    folder.ok("channel a.cf32 -o b.cf32 --rate 48k --baud 1200 --esn0 30 --seed 1");
+    let narrow = "rx b.cf32 --profile short --rate 48k --baud 1200 --search 2k";
     folder.run(narrow).exits(3).says("2000 Hz to each side");
     folder.run("demod a.cf32 -o soft").exits(3).says("assumed");
 }

@@ -19,7 +19,7 @@ pub(crate) fn check_within(name: &str, value: f64, limit: f64, unit: &str) -> Re
     match (-limit..=limit).contains(&value) {
         true => Ok(()),
         false => Err(Error::parameter(format!(
-            "the {name} is {value} {unit}: it must lie within ±{limit}"
+            "the {name} is {value} {unit}: it must lie within ±{limit} {unit}"
         ))),
     }
 }

@@ -130,7 +130,8 @@ pub(crate) fn transmitter(py: Python, signal: Signal) -> PyResult<Stream> {
 #[pyfunction]
 pub(crate) fn check_packet(py: Python, signal: Signal, packet: &[u8]) -> PyResult<()> {
     detached(py, || {
-        let (sender, _channel) = PacketSender::channel(framing::packet_lengths(&signal.link()?.0)?)?;
+        let (sender, _channel) =
+            PacketSender::channel(framing::packet_lengths(&signal.link()?.0)?)?;
         sender.send_blocking(packet)
     })
 }

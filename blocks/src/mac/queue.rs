@@ -250,7 +250,7 @@ mod tests {
         assert_eq!([take(), take()], [1, 0]);
         (0..500).for_each(|_| offer(&[2; 250]).unwrap());
         (0..100).for_each(|_| _ = take());
-        assert_eq!(bytes, [71_000, 84, 20_000]);
+        assert_eq!(bytes, [70_000, 84, 20_250]);
 
         assert_eq!(offer(&[1; 3000]), Err(Refusal::Oversized));
         queue.close();

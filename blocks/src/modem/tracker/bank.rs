@@ -37,6 +37,10 @@ const HEIR_GAIN_SHARE: f32 = 0.6;
 /// by now falls behind, and starts anew.
 const JUMP_TOLL: f32 = 0.02;
 
+/// The same for a carrier's wide loop. With no noise it fits as well as a narrow one, and would
+/// keep the lead until the next burst of noise makes it slip.
+const WIDE_TOLL: f32 = 0.01;
+
 /// No update corrects more of the error than this, however many observations it is for.
 const LARGEST_GAIN: f32 = 0.64;
 
@@ -92,12 +96,17 @@ impl LoopBank {
     }
 
     /// For updates after every `len` observations.
-    pub(super) fn update(&self, len: usize, follows_chirp: bool) -> Update {
+    pub(super) fn update(&self, len: usize, is_carrier: bool) -> Update {
         let len = len as f32;
+        let toll = |lane| match lane {
+            FIRST_JUMP.. => JUMP_TOLL * len,
+            FIRST_WIDE.. if is_carrier => WIDE_TOLL * len,
+            _ => 0.0,
+        };
         let phase = self.gains.map(|gain| (gain * len).min(LARGEST_GAIN));
         let frequency = phase.map(|alpha| alpha * alpha / (2.0 - alpha) / len);
         // A third pole, a decade below the loop's own, leaves its damping as it is.
-        let chirp = |lane: usize| match follows_chirp && lane < FIRST_WIDE {
+        let chirp = |lane: usize| match is_carrier && lane < FIRST_WIDE {
             true => frequency[lane] * self.gains[lane] / 10.0,
             false => 0.0,
         };
@@ -109,7 +118,7 @@ impl LoopBank {
             chirp: std::array::from_fn(chirp),
             chirp_kept,
             most_frequency: self.most_frequency,
-            jump_toll: JUMP_TOLL * len,
+            tolls: std::array::from_fn(toll),
         }
     }
 }
@@ -122,7 +131,7 @@ pub(super) struct Update {
     pub(super) chirp: PerLoop,
     pub(super) chirp_kept: PerLoop,
     pub(super) most_frequency: f32,
-    pub(super) jump_toll: f32,
+    pub(super) tolls: PerLoop,
 }
 
 fn switch_cost(from: usize, to: usize) -> f32 {

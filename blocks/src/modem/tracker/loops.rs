@@ -68,7 +68,7 @@ impl<S: Simd> Advanced<S> {
         update: &Update,
     ) -> Self {
         let (mut this, score) = Self::unscored(simd, before, seen, update, FIRST_JUMP);
-        this.metric += score - update.jump_toll;
+        this.metric += score;
         this
     }
 
@@ -113,7 +113,7 @@ impl<S: Simd> Advanced<S> {
             metric: load(simd, &before.metric, 0),
             error,
         };
-        (this, score)
+        (this, score - gain(&update.tolls))
     }
 
     /// The best loop, which is `former` unless another is ahead of it.

@@ -44,6 +44,9 @@ pub(crate) const LONGEST_TICK: usize = 16;
 const LONG_TICK: usize = 8;
 const PAIRED_TICK: usize = 4;
 
+/// The observations between two sweeps for loops that have strayed from a steady carrier.
+const SWEEP: u64 = 256;
+
 /// How observations come, and so how many of them each thing takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Pace {
@@ -323,6 +326,11 @@ impl Tracker {
             }
         }
         let mut best = plain.best(before.best);
+        let is_steady = LEN == LONGEST_TICK && best == before.best && self.is_agile;
+        if is_steady && before.index % SWEEP < LEN as u64 && !flywheel.holds(before.index) {
+            // With no noise, a loop that a burst has left a whole turn off never falls behind.
+            plain.retire_strays(best, MOST_STRAY);
+        }
         let mut leader = plain.lane(best);
 
         let has_jumps = LEN < LONG_TICK && self.is_agile;

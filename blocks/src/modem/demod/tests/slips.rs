@@ -121,6 +121,29 @@ fn the_phase_is_kept_through_a_dropout() {
     }
 }
 
+/// With no noise, all loops fit equally well, whatever a dropout has done to them.
+#[test]
+fn dropouts_in_a_noiseless_signal_spoil_only_the_symbols_that_they_meet() {
+    const EVERY: usize = 5003;
+    for seed in 0..3 {
+        let scene = Scene { seed, ..USUAL };
+        let (sent, ratio) = (scene.bits(60 * EVERY), scene.ratio);
+        let channel = Channel::builder().noise(NOISELESS_DB, ratio).seed(seed);
+        let mut channel = channel
+            .bursts(50.0 * ratio, EVERY as f64 * ratio)
+            .build()
+            .unwrap();
+        let soft = scene.receive(&channel.run(&scene.clean(&sent)));
+        let products = scene.score(&sent, 100..sent.len() - 20, &soft, 0);
+        let mut errors = (100usize..).zip(products).filter(|it| it.1 < 0.0);
+        assert_eq!(
+            errors.find(|it| (it.0 % EVERY).abs_diff(EVERY / 2) > 50),
+            None,
+            "{seed}"
+        );
+    }
+}
+
 #[test]
 fn a_dropout_spoils_only_the_symbols_that_it_meets() {
     // A wide loop of the clock may gain a whole symbol in the noise, and fit as well as ever after it.
