@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::dispatch;
 
+use super::FEWEST_SYMBOLS;
 use super::bands::OccupiedBand;
 use super::reader::{CHUNK, Reader};
 use crate::dsp::{History, Mixer, fft};
@@ -22,6 +23,10 @@ const SLICES: usize = 64;
 /// The F statistic from which a step in the level is taken for a burst.
 const LEAST_STEP: f64 = 25.0;
 
+/// A burst that fills less of a window has a shorter one to be found in, or else it is a crash of
+/// static, which fills a spectrum with bumps.
+const LEAST_DUTY: f64 = 1.0 / 12.0;
+
 /// A band's signal, with a mean power of 1 in its core.
 pub(super) struct Baseband {
     /// The input samples that it covers.
@@ -35,7 +40,7 @@ pub(super) struct Baseband {
 }
 
 impl Baseband {
-    /// `None` if the band holds nothing at all. `is_one_sided` drops negative frequencies.
+    /// `None` if the band holds nothing that lasts. `is_one_sided` drops negative frequencies.
     pub(super) fn new(
         input: (&Reader, &History<Complex32>),
         window: &Range<u64>,
@@ -44,6 +49,10 @@ impl Baseband {
     ) -> Option<Self> {
         let decimation = 1 << ((DECIMATED_RATE * band.width).recip().max(1.0) as usize).ilog2();
         let mut samples = down_convert(input, window, band.centre, decimation);
+        let symbols = band.width * (window.end - window.start) as f64;
+        if duty(&samples) < LEAST_DUTY.max(FEWEST_SYMBOLS / symbols) {
+            return None;
+        }
         let filled = samples.len();
         taper(&mut samples);
         samples.resize(filled.next_power_of_two(), Complex32::ZERO);
@@ -79,6 +88,12 @@ impl Baseband {
             core,
         })
     }
+}
+
+/// The share of the time that holds the power, from the kurtosis, which is 2 for steady noise.
+fn duty(samples: &[Complex32]) -> f64 {
+    let fourth_moments = samples.iter().map(|x| f64::from(x.norm_sqr()).powi(2));
+    2.0 * mean_power(samples).powi(2) * samples.len() as f64 / fourth_moments.sum::<f64>()
 }
 
 pub(super) fn mean_power(samples: &[Complex32]) -> f64 {

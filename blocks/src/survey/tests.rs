@@ -163,3 +163,13 @@ fn noise_and_degenerate_input_give_nothing() {
         }
     }
 }
+
+#[test]
+fn crashes_of_static_give_no_estimates() {
+    let mut samples = noise(1 << 18, 1);
+    for stretch in samples.chunks_mut(30_011) {
+        let crash = stretch.iter_mut().skip(9000).take(200);
+        crash.for_each(|sample| *sample *= 30.0);
+    }
+    assert_eq!(survey(&samples, false), []);
+}
