@@ -4,7 +4,8 @@
 const POLL_MS = 200;
 const RETRY_MS = 1000;
 const ROWS = 300;
-const TREND_POINTS = 60000 / POLL_MS;
+const TREND_SECONDS = 60;
+const TREND_POINTS = (1000 * TREND_SECONDS) / POLL_MS;
 // The spectrum is the mean of this many rows.
 const SMOOTHED_ROWS = 5;
 // The level meter's range, and the least that the waterfall's colours span.
@@ -132,7 +133,7 @@ function showFigures() {
   const input = [state.input, state.frequency && scaled(state.frequency, "Hz")];
   show("subject", [...input, ...link, state.in_hertz && scaled(state.rate, "S/s")].filter(Boolean).join("  ·  "));
   show("shown-signal", hasSeveral && state.signal !== null ? `signal ${state.signal}` : "");
-  const isPast = state.heard !== null && !state.locks.carrier;
+  const isPast = state.heard !== null && !state.is_heard;
   show("heard", isPast ? `last heard ${time(Math.max(0, state.seconds - state.heard))} ago` : "");
   document.querySelectorAll(".measured").forEach(tile => tile.classList.toggle("past", isPast));
   show("connection", `live, ${time(state.seconds)}`);
@@ -146,7 +147,9 @@ function showFigures() {
   const known = trend.filter(db => db !== null);
   const [least, most] = [Math.min(...known), Math.max(...known)];
   show("esn0", decibels(state.esn0_db) || "–");
-  show("esn0-note", known.length ? `${fixed(least, 1)} to ${fixed(most, 1)} dB in the last minute` : "no signal in the last minute");
+  const range = [...new Set([fixed(least, 1), fixed(most, 1)])].join(" to ");
+  const isRecent = state.heard !== null && (!state.in_hertz || state.seconds - state.heard < TREND_SECONDS);
+  show("esn0-note", known.length ? `${range} dB in the last minute` : isRecent ? "" : "no signal in the last minute");
   const [pen, width, height] = surface("trend");
   pen.fillStyle = colour("signal");
   trend.forEach((db, n) => {
@@ -319,13 +322,21 @@ function showFrames() {
   }));
 }
 
+// The page may have been opened after a burst, or have missed it between two polls.
+function extendTrend(next) {
+  const isNew = trend.length === 0 || next.signal !== state.signal;
+  trend = [...(isNew ? Array(TREND_POINTS).fill(null) : trend).slice(1), next.is_heard ? next.esn0_db : null];
+  if (next.heard === null || next.is_heard || (!isNew && next.heard === state.heard)) return;
+  const age = next.in_hertz ? Math.round((1000 * Math.max(0, next.seconds - next.heard)) / POLL_MS) : 0;
+  if (age < TREND_POINTS) trend[TREND_POINTS - 1 - age] = next.esn0_db;
+}
+
 function remember(next) {
   if (state === null || next.seconds < state.seconds || String(next.band) !== String(state.band)) {
     [rows, trend] = [[], []];
   }
   rows = [...rows, ...next.rows].slice(-ROWS);
-  if (next.signal !== state?.signal) trend = [];
-  trend = [...trend, next.locks.carrier ? next.esn0_db : null].slice(-TREND_POINTS);
+  extendTrend(next);
   const growth = key => (next.counts[key] ?? 0) - (state?.counts[key] ?? 0);
   if (growth("overloaded_samples") > CLIPPED_SHARE * Math.max(0, growth("samples_read"))) {
     overloadedUntil = performance.now() + CLIPPING_HOLD_MS;

@@ -73,8 +73,9 @@ pub(super) fn json(
         "symbols": symbols.collect::<Vec<_>>(),
         "signal": state.signal,
         "signals": signals(&report, timeline, &subject.origin, rate),
-        "esn0_db": state.last_lock.map(|it| it.esn0_db),
-        "carrier": state.last_lock.map(|it| it.carrier * rate),
+        "esn0_db": state.esn0_db.or(state.last_lock.map(|it| it.esn0_db)),
+        "carrier": (state.carrier.or(state.last_lock.map(|it| it.carrier))).map(|it| it * rate),
+        "is_heard": state.is_heard,
         "heard": state.last_lock.map(|it| it.sample as f64 / rate),
         "has_locked_symbols": state.has_locked_symbols,
         "level": state.level.map(|level| json!({

@@ -16,7 +16,6 @@ pub(super) struct Reception {
     pub(super) state: State,
     pub(super) lanes: Lanes,
     headers: HeaderReader,
-    has_frames: bool,
 }
 
 impl Reception {
@@ -44,12 +43,14 @@ impl Receptions {
             Some(number) => self.enter(number, matches!(notice.event, Event::Frame { .. })),
             None => &mut self.unnumbered,
         };
-        reception.state.note(&notice.event, keeps_symbols);
+        reception
+            .state
+            .note(&notice.event, notice.place, keeps_symbols);
         reception.lanes.note(notice);
     }
 
     fn enter(&mut self, number: usize, has_frame: bool) -> &mut Reception {
-        if self.main.is_none() || has_frame && !self.of_main().has_frames {
+        if self.main.is_none() || has_frame && !self.of_main().state.has_frames {
             self.main = Some(number);
         }
         if self.numbered.len() == MOST_RECEPTIONS && !self.numbered.contains_key(&number) {
@@ -66,7 +67,6 @@ impl Receptions {
             ..Reception::default()
         });
         reception.state.signal = Some(number);
-        reception.has_frames |= has_frame;
         reception
     }
 
@@ -91,10 +91,10 @@ impl Receptions {
         &mut reception.unwrap_or(&mut self.unnumbered).headers
     }
 
-    /// The first that is in lock, so that a display does not flicker, or else the one that was so last.
+    /// The first that is heard, so that a display does not flicker, or else the one that was so last.
     pub(super) fn latest(&self) -> &Reception {
         let all = self.numbered.values();
-        let locked = all.clone().find(|it| it.state.has_carrier_lock);
+        let locked = all.clone().find(|it| it.state.is_heard);
         (locked.or(all.max_by_key(|it| it.last_heard()))).unwrap_or(&self.unnumbered)
     }
 }

@@ -27,11 +27,14 @@ pub struct State {
     pub has_code_lock: bool,
     /// Whether a frame has passed its check since those two gained lock.
     pub has_frame_lock: bool,
-    /// Es/N0 in dB, while in lock.
+    /// Whether the lock is taken to be on this signal. A search's receiver also locks on its
+    /// neighbours, so once it has had frames, only a lock that gives one counts.
+    pub is_heard: bool,
+    /// Es/N0 in dB, while it is heard.
     pub esn0_db: Option<f32>,
-    /// The carrier's frequency in cycles per sample, while in lock.
+    /// The carrier's frequency in cycles per sample, likewise.
     pub carrier: Option<f64>,
-    /// The latest that was measured in lock, which stays between bursts.
+    /// The latest frame's measurements, or until there is one, the latest in lock.
     pub last_lock: Option<LastLock>,
     /// The number of the signal, where a search gives several.
     pub signal: Option<usize>,
@@ -56,6 +59,11 @@ pub struct State {
     pub level: Option<Level>,
     /// 20 recent frames, in the order in which they came. A fast signal's do not crowd out a slow one's.
     pub frames: VecDeque<Frame>,
+    /// Whether there has been a frame.
+    pub(super) has_frames: bool,
+    /// The sample at which the latest lock began, and its symbols while it has yet to give a frame.
+    lock_start: u64,
+    unproven_symbols: VecDeque<Complex32>,
 }
 
 /// A signal as it was last heard.
@@ -125,7 +133,8 @@ impl State {
         }
     }
 
-    pub(super) fn note(&mut self, event: &Event, keeps_symbols: bool) {
+    pub(super) fn note(&mut self, event: &Event, place: u64, keeps_symbols: bool) {
+        let had_lock = self.has_carrier_lock;
         match *event {
             Event::Estimate {
                 sample,
@@ -139,31 +148,65 @@ impl State {
                     esn0_db,
                     carrier,
                 });
-                self.last_lock = lock.or(self.last_lock);
+                if !self.has_frames {
+                    self.last_lock = lock.or(self.last_lock);
+                }
                 (self.esn0_db, self.carrier) = locked.then_some((esn0_db, carrier)).unzip();
                 self.has_carrier_lock = locked;
             }
             Event::Lock(Stage::Carrier) => self.has_carrier_lock = true,
-            Event::Loss(Stage::Carrier) => {
-                (self.has_carrier_lock, self.esn0_db, self.carrier) = (false, None, None);
-            }
+            Event::Loss(Stage::Carrier) => self.has_carrier_lock = false,
             Event::Lock(Stage::Branch) => self.has_code_lock = true,
             Event::Loss(Stage::Branch) => {
                 (self.has_code_lock, self.has_frame_lock) = (false, false)
             }
-            Event::Frame { .. } => self.has_frame_lock = true,
+            Event::Frame { ref info, .. } => self.note_frame(info),
             Event::Burst { verdict, .. } => self.burst = Some(verdict),
             Event::Symbols(ref symbols) if keeps_symbols => {
                 if symbols.locked && !std::mem::replace(&mut self.has_locked_symbols, true) {
                     self.symbols.clear();
                 }
                 if symbols.locked == self.has_locked_symbols {
-                    keep_latest(&mut self.symbols, &symbols.points, SYMBOLS);
+                    let kept = match self.needs_frame() && !self.is_heard {
+                        true => &mut self.unproven_symbols,
+                        false => &mut self.symbols,
+                    };
+                    keep_latest(kept, &symbols.points, SYMBOLS);
                 }
             }
             _ => {}
         }
+        if self.has_carrier_lock && !had_lock {
+            (self.lock_start, self.is_heard) = (place, !self.needs_frame());
+            self.unproven_symbols.clear();
+        }
         self.has_frame_lock &= self.has_carrier_lock;
+        self.is_heard &= self.has_carrier_lock;
+        if !self.is_heard {
+            (self.esn0_db, self.carrier) = (None, None);
+        }
+    }
+
+    /// Whether a new lock may be on another signal.
+    fn needs_frame(&self) -> bool {
+        self.has_frames && self.signal.is_some()
+    }
+
+    fn note_frame(&mut self, info: &FrameInfo) {
+        let lock = |(esn0_db, carrier)| LastLock {
+            sample: info.span.end,
+            esn0_db,
+            carrier,
+        };
+        self.last_lock = (info.esn0_db.zip(info.carrier).map(lock)).or(self.last_lock);
+        // A decoder's delay may bring a frame during a later lock.
+        let is_of_lock = info.span.end >= self.lock_start;
+        (self.has_frames, self.has_frame_lock) = (true, is_of_lock);
+        self.is_heard = is_of_lock || !self.needs_frame();
+        if is_of_lock {
+            let symbols = Vec::from_iter(self.unproven_symbols.drain(..));
+            keep_latest(&mut self.symbols, &symbols, SYMBOLS);
+        }
     }
 }
 
@@ -175,7 +218,7 @@ mod tests {
     fn frames_are_in_lock_until_a_stage_before_them_is_lost() {
         let mut now = State::default();
         let mut after = |event| {
-            now.note(&event, false);
+            now.note(&event, 0, false);
             [now.has_carrier_lock, now.has_code_lock, now.has_frame_lock]
         };
         assert_eq!(after(Event::Lock(Stage::Carrier)), [true, false, false]);

@@ -121,7 +121,7 @@ impl Timeline {
         self.0.lock().report.clone()
     }
 
-    /// The latest of everything, with the locks of the signal that is in lock or was so last. The
+    /// The latest of everything, with the locks of the signal that is heard or was so last. The
     /// receiver never waits for a display.
     pub fn state(&self) -> State {
         let heard = self.0.lock();
@@ -134,11 +134,11 @@ impl Timeline {
         Some(heard.receptions.get(signal)?.state.within(&heard.state))
     }
 
-    /// Whether that signal is in lock, and how it was last heard.
+    /// Whether that signal [is heard](State::is_heard), and how it was last heard.
     pub fn lock_of(&self, signal: usize) -> Option<(bool, LastLock)> {
         let heard = self.0.lock();
         let state = &heard.receptions.get(signal)?.state;
-        Some((state.has_carrier_lock, state.last_lock?))
+        Some((state.is_heard, state.last_lock?))
     }
 
     /// The whole reception. Of several signals, it shows the first that gave a frame.
