@@ -3,8 +3,11 @@
 use std::collections::BTreeMap;
 use std::f32::consts::TAU;
 
+use fecflow_blocks::dsp::Mixer;
+use fecflow_blocks::modem::{Modulation, Modulator};
 use fecflow_blocks::{Complex32, Count, Kernel, Output};
 use fecflow_flowgraphs::detect::{Detection, Hints, Outcome, Search};
+use fecflow_flowgraphs::scope::Timeline;
 use rand::Rng;
 
 use crate::frames::{Air, RATE, named, whole};
@@ -108,6 +111,47 @@ fn a_sender_may_change_its_baud_or_its_link() {
 }
 
 #[test]
+fn a_live_stream_gives_each_lone_burst_however_it_is_cut() {
+    let mut air = Air::default();
+    for index in 0..6 {
+        let hertz = -18e3 + 5200.0 * f64::from(index as u8 * 3 % 8);
+        air.add(
+            (&named("ax25"), 1200.0),
+            50,
+            26_000 + 63_456 * index,
+            (hertz, 15.0),
+        );
+    }
+    let samples = air.noisy();
+    for piece in [1024, 4800, 20_000] {
+        let mut hints = hints(None, None);
+        hints.live = true;
+        let output = whole(Search::builder(hints).build().unwrap(), &samples, piece);
+        received(&air, &output, &[0, 1, 2, 3, 4, 5]);
+    }
+}
+
+#[test]
+fn links_may_take_turns_on_one_carrier_and_baud() {
+    for (gap, live, carrier) in [
+        (4800, false, None),
+        (48_000, false, Some(700.0)),
+        (0, false, None),
+        (0, true, None),
+    ] {
+        let (mut air, mut start) = (Air::default(), 9000);
+        for (profile, bytes) in [("ax25", 60), ("ccsds", 223), ("packet", 90)].repeat(2) {
+            start = gap + air.add((&named(profile), 9600.0), bytes, start, (700.0, 16.0));
+        }
+        let mut hints = hints(None, None);
+        (hints.live, hints.carrier) = (live, carrier);
+        let output = search(hints, &air.noisy());
+        let numbers = received(&air, &output, &[0, 1, 2, 3, 4, 5]);
+        assert_eq!((&numbers[..3], signals(&output).len()), (&numbers[3..], 3));
+    }
+}
+
+#[test]
 fn a_signal_keeps_its_number_as_it_drifts_and_one_far_off_gets_another() {
     let mut air = Air::default();
     for (index, hertz) in [9000.0, -15e3, 7400.0, -15e3, 5800.0]
@@ -132,6 +176,25 @@ fn a_signal_keeps_its_number_as_it_drifts_and_one_far_off_gets_another() {
 }
 
 #[test]
+fn a_lock_on_another_signal_is_not_shown_as_that_of_the_receiver() {
+    let mut air = Air::default();
+    let own_end = air.add((&named("ax25"), 9600.0), 50, 9000, (2000.0, 20.0)) as u64;
+    air.add((&named("ccsds"), 9600.0), 446, 60_000, (-4000.0, 10.0));
+    let (mut hints, timeline, mut has_locked) = (hints(None, None), Timeline::default(), false);
+    hints.live = true;
+    for notice in &search(hints, &air.noisy()).notices {
+        timeline.note(notice);
+        if let Some(state) = timeline.state_of(0).filter(|_| notice.place > 60_000) {
+            has_locked |= state.has_carrier_lock;
+            assert!(!state.is_heard && state.esn0_db.is_none());
+        }
+    }
+    let (_, last) = timeline.lock_of(0).unwrap();
+    assert!(has_locked && last.sample <= own_end, "{last:?}");
+    assert!((last.carrier * RATE - 2000.0).abs() < 20.0 && (last.esn0_db - 20.0).abs() < 1.0);
+}
+
+#[test]
 fn a_mirror_image_gives_no_second_frame() {
     let mut air = Air::default();
     air.add((&named("ax25"), 4800.0), 1024, 9000, (11e3, 30.0));
@@ -139,6 +202,49 @@ fn a_mirror_image_gives_no_second_frame() {
     for baud in [None, Some(4800.0)] {
         let output = search(hints(baud.map(|_| "ax25"), baud), &air.noisy());
         received(&air, &output, &[0]);
+    }
+}
+
+#[test]
+fn nor_does_a_harmonic_a_sideband_or_the_other_half_of_a_real_signal() {
+    let mut air = Air::default();
+    air.add((&named("ax25"), 2400.0), 256, 9000, (5e3, 30.0));
+    let mut modulated = Air::default();
+    let on_subcarrier = |it: &Complex32| Complex32::from(8.0 + 0.5 * it.re);
+    modulated
+        .samples
+        .extend(air.samples.iter().map(on_subcarrier));
+    let changed = |change: fn(&Complex32) -> Complex32| air.noisy().iter().map(change).collect();
+    for samples in [
+        changed(|it| Complex32::new(it.re.signum(), it.im.signum())),
+        changed(|it| it.re.into()),
+        changed(|it| Complex32::new(it.re, -0.7 * it.re)),
+        modulated.noisy(),
+    ] {
+        received(&air, &search(hints(None, None), &samples), &[0]);
+    }
+}
+
+#[test]
+fn two_senders_of_the_same_frames_at_one_moment_are_two_signals() {
+    for carriers in [[-12e3, 12e3], [-5e3, 15e3]] {
+        let [mut air, other] = [(carriers[0], 18.0), (carriers[1], 17.0)].map(|signal| {
+            let mut air = Air::default();
+            air.add((&named("ax25"), 4800.0), 512, 9000, signal);
+            air
+        });
+        (air.samples.iter_mut().zip(other.samples)).for_each(|(sum, it)| *sum += it);
+        let mut payloads = BTreeMap::<_, Vec<u8>>::new();
+        for frame in search(hints(None, None), &air.noisy()).frames() {
+            payloads
+                .entry(frame.info.signal)
+                .or_default()
+                .extend(frame.bytes);
+        }
+        assert_eq!(
+            Vec::from_iter(payloads.values()),
+            [&air.bursts[0].payload; 2]
+        );
     }
 }
 
@@ -218,6 +324,41 @@ fn what_is_not_psk_is_not_called_so() {
                 "{name}: {found:?}"
             );
         }
+    }
+}
+
+#[test]
+fn keyed_amplitudes_are_not_called_psk() {
+    let rail = |seed: u64| {
+        let bits = Vec::from_iter(random_bytes(5000, seed).iter().map(|it| it & 1));
+        Modulator::builder(10.0).build().unwrap().run(&bits)
+    };
+    let [a, b, c, d] = [1, 2, 3, 4].map(rail);
+    let bits = random_bytes(a.len(), 5);
+    type Keying<'a> = &'a dyn Fn(usize) -> Complex32;
+    let kinds: [(Keying, &[Modulation]); 4] = [
+        (&|n| a[n] + b[n] * Complex32::I, &[Modulation::Qpsk]),
+        (
+            &|n| a[n] + 2.0 * b[n] + (c[n] + 2.0 * d[n]) * Complex32::I,
+            &[],
+        ),
+        (&|n| a[n] + 2.0 * b[n], &[]),
+        (&|n| f32::from(bits[n / 20] & 1).into(), &[]),
+    ];
+    for (index, (keying, wanted)) in kinds.into_iter().enumerate() {
+        let mut air = Air::default();
+        air.samples.extend((0..a.len()).map(keying));
+        let power = air.samples.iter().map(Complex32::norm_sqr).sum::<f32>() / a.len() as f32;
+        air.samples
+            .iter_mut()
+            .for_each(|it| *it *= (20.0 / power).sqrt());
+        Mixer::new(0.02).mix(&mut air.samples);
+        let output = search(hints(None, None), &air.noisy());
+        let psk = signals(&output)
+            .into_values()
+            .filter(|it| it.outcome > Outcome::Fsk);
+        let named = Vec::from_iter(psk.map(|it| it.link.profile.modem.modulation));
+        assert_eq!(named, wanted, "{index}");
     }
 }
 

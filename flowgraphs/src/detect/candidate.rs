@@ -55,6 +55,8 @@ pub(super) struct Candidate {
     /// The first sample that it took, and the next to take.
     pub(super) start: u64,
     pub(super) next: u64,
+    /// The sample at which it stops, if it is for one span only.
+    pub(super) end: Option<u64>,
     /// The middle of the lock on its probe, and its level.
     found_at: u64,
     pub(super) found_level: f64,
@@ -63,6 +65,8 @@ pub(super) struct Candidate {
     pub(super) lock: Lock,
     longest: Lock,
     pub(super) is_locked: bool,
+    /// The ends of some excerpts of its locks, each with the share of its power in a line at the carrier.
+    pub(super) carrier_shares: Vec<(u64, f64)>,
     /// Whether another baud, modulation or channel gives better symbols of its signal.
     pub(super) is_outranked: bool,
     /// The notices of its latest step, for a display.
@@ -75,6 +79,8 @@ pub(super) struct Candidate {
     round_start: u64,
     /// Until it has locked on one with no better candidate beside it, it takes no other samples.
     pub(super) probes: Option<Probes>,
+    /// Whether the survey has called for it, and so for the other modulations, on enough symbols.
+    pub(super) is_fairly_probed: bool,
     pub(super) is_flushed: bool,
 }
 
@@ -89,12 +95,14 @@ impl Candidate {
             earliest: start,
             start,
             next: start,
+            end: None,
             found_at: 0,
             found_level: f64::NEG_INFINITY,
             first_lock: None,
             lock: Lock::default(),
             longest: Lock::default(),
             is_locked: false,
+            carrier_shares: Vec::new(),
             is_outranked: false,
             notices: Vec::new(),
             account: Account::default(),
@@ -103,6 +111,7 @@ impl Candidate {
             trials: Vec::new(),
             round_start: start,
             probes: None,
+            is_fairly_probed: false,
             is_flushed: false,
         })
     }
@@ -148,7 +157,8 @@ impl Candidate {
     /// The sample at which it stops, unless it is seen again.
     pub(super) fn deadline(&self) -> u64 {
         let linger = self.first_lock.map_or(0, |_| self.samples(LINGER_SYMBOLS));
-        (self.last_seen).saturating_add(self.demodulator.delay() as u64 + linger)
+        let delay = self.demodulator.delay() as u64;
+        (self.end).unwrap_or(self.last_seen.saturating_add(delay + linger))
     }
 
     /// The likely work of its next step, if it has one. `is_end` tells that the history is complete.
@@ -173,7 +183,7 @@ impl Candidate {
 
     fn step_samples(&self, history: &History<Complex32>) -> u64 {
         let step = self.samples(STEP_SYMBOLS).min(LONGEST_STEP);
-        step.min(history.span().end - self.next)
+        step.min(self.end.unwrap_or(history.span().end) - self.next)
     }
 
     /// Demodulates up to the sample `end`, and gives the symbols with the work of their search.
@@ -250,7 +260,8 @@ impl Candidate {
         }
         let end = self.next + self.step_samples(history);
         let plain_work = (end - self.next) as f64 * self.sample_work();
-        let (output, search_work) = self.demodulate(history, end, is_end && end == held.end);
+        let is_last = is_end && end == held.end || self.end == Some(end);
+        let (output, search_work) = self.demodulate(history, end, is_last);
         self.keep(output);
         if self.trials.is_empty() && self.first_lock.is_some() {
             self.trials = links
@@ -313,6 +324,7 @@ impl Candidate {
                 found_level: self.found_level,
                 round_start: self.round_start,
                 probes: self.probes.take(),
+                is_fairly_probed: self.is_fairly_probed,
                 lock: self.lock.clone(),
                 is_outranked: self.is_outranked,
                 account: self.account,

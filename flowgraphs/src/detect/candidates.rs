@@ -1,5 +1,7 @@
 //! All candidates of a search: when one is opened and closed, and which is the best.
 
+use std::ops::Range;
+
 use fecflow_blocks::Complex32;
 use fecflow_blocks::dsp::History;
 use fecflow_blocks::io::Channel;
@@ -27,6 +29,10 @@ const ASSUMED_PRIOR: f64 = 1.0 / 8.0;
 const HINTED_PRIOR: f64 = 1.0;
 /// The prior of the strongest estimate. That of another is less in proportion.
 const SURVEYED_PRIOR: f64 = 1.0;
+/// The prior of one for what a receiver has left, and the symbols that it takes to each side of that,
+/// which are too few for that receiver's sender to give a lock.
+const LEFTOVER_PRIOR: f64 = 1.0 / 4.0;
+const LEFTOVER_MARGIN_SYMBOLS: f64 = 32.0;
 
 pub(super) struct Candidates {
     pub(super) all: Vec<Candidate>,
@@ -127,9 +133,22 @@ impl Candidates {
                     it.probes = Some(Probes::default());
                 }
                 it.probes.iter_mut().for_each(|probes| probes.add(seen));
+                it.is_fairly_probed |= seen.gives_fair_probe();
                 (it.last_seen, it.earliest) = (it.last_seen.max(estimate.span.end), earliest);
                 (it.strength, it.prior) = (it.strength.max(seen.strength), it.prior.max(prior));
             }
+        }
+    }
+
+    /// Opens one that takes only what is `held` of `span`, and is closed once it has had its turn.
+    pub(super) fn open_for(&mut self, link: Link, span: Range<u64>, held: Range<u64>) {
+        let margin = (LEFTOVER_MARGIN_SYMBOLS * link.waveform.samples_per_symbol()) as u64;
+        let start = span.start.saturating_sub(margin).max(held.start);
+        if start < span.end
+            && let Ok(mut candidate) = Candidate::new(link, start, LEFTOVER_PRIOR)
+        {
+            candidate.end = Some(held.end.min(span.end + margin));
+            self.all.push(candidate);
         }
     }
 
@@ -178,6 +197,11 @@ impl Candidates {
         let mut open = self.all.iter();
         if !candidate.has_psk(links)
             || open.any(|it| candidate.is_outranked_by(it) || candidate.is_part_of(it))
+            || self
+                .all
+                .iter()
+                .chain(&self.closed)
+                .any(|it| candidate.is_sidelobe_of(it))
         {
             return;
         }
@@ -197,7 +221,7 @@ impl Candidates {
         let mut best = Vec::new();
         while let Some(index) = likeliest(&all) {
             let candidate = all.remove(index);
-            all.retain(|it| !it.is_on_signal_of(&candidate));
+            all.retain(|it| !it.is_on_signal_of(&candidate) && !it.is_sidelobe_of(&candidate));
             best.push(candidate);
         }
         best
@@ -229,6 +253,10 @@ impl Candidates {
 
     /// Closes those that have lost their signal, unless they have lately had a frame.
     pub(super) fn close_idle(&mut self, history: &History<Complex32>, links: &Links) {
+        self.all.retain(|it| it.end.is_none());
+        self.all
+            .iter_mut()
+            .for_each(|it| it.measure_carrier(history));
         for index in (0..self.all.len()).rev() {
             let it = &self.all[index];
             let has_frames =

@@ -1,8 +1,11 @@
 //! How a candidate stands to the others, and to what the survey sees.
 
+use fecflow_blocks::modem::Modulation;
+
 use super::Link;
 use super::candidate::Candidate;
 use super::lock::MARGIN_DB;
+use super::probes::FAIR_SYMBOLS;
 use super::ranking::{Ranked, carrier_distance, is_same_baud};
 use super::track::{Area, Claim, overlap};
 
@@ -11,6 +14,8 @@ use super::track::{Area, Claim, overlap};
 const SAME_BAND: f64 = 0.7;
 /// A candidate yields to one whose prior is this many times its own with no probe of its own.
 const LIKELIER: f64 = 4.0;
+/// A signal may be only a part of a band that is wider than this many of its half bands.
+const PART_HALF_BANDS: f64 = 2.4;
 
 impl Candidate {
     /// The band and the time of its latest lock.
@@ -48,7 +53,8 @@ impl Candidate {
             (locked.unwrap_or(tied) - wanted).abs() < 0.5 * own.baud
         };
         let carriers = own.carrier.zip(theirs.carrier);
-        self.link.is_keyed_like(link)
+        self.end.is_none()
+            && self.link.is_keyed_like(link)
             && (own.carrier == theirs.carrier || carriers.is_some_and(is_near))
     }
 
@@ -103,12 +109,17 @@ impl Candidate {
             && self.lock.samples.end <= area.samples.start
     }
 
-    /// What it makes of an area in which the survey has seen something. Only a clean lock at a baud
-    /// that the survey gave settles that: another has not been compared with other modulations.
+    /// What it makes of an area in which the survey has seen something. Only a clean lock settles that,
+    /// and only if the other modulations have had a fair test.
     pub(super) fn claim(&self, area: &Area) -> Claim {
+        // One sideband of BPSK is clean OQPSK, in a band that is twice as wide.
+        let may_be_part = self.link.profile.modem.modulation == Modulation::Oqpsk
+            && area.width > PART_HALF_BANDS * self.link.half_band();
         if !(self.is_in_band(area)
-            && self.strength > 0.0
+            && !may_be_part
+            && self.is_fairly_probed
             && self.lock.is_clean()
+            && !self.lock.is_on_diagonal()
             && !self.is_outranked)
         {
             Claim::Free
@@ -151,7 +162,17 @@ impl Candidate {
             || other.lock.is_clean() && other.strength >= self.strength;
         // Where its symbols are much worse than on its probe, it may have locked on another signal.
         let is_sure = is_sure && other.lock.level() > other.found_level - 2.0 * MARGIN_DB;
-        if probes.done_in(&other.lock.samples) >= usize::from(is_kin) + usize::from(!is_sure) {
+        let least = if is_kin {
+            other.samples(FAIR_SYMBOLS)
+        } else {
+            0
+        };
+        let is_bpsk = self.link.profile.modem.modulation == Modulation::Bpsk;
+        let may_be_better = is_kin && is_bpsk && other.lock.is_on_diagonal();
+        if !may_be_better
+            && probes.done_in(&other.lock.samples, least)
+                >= usize::from(is_kin) + usize::from(!is_sure)
+        {
             self.sort_out_probes(|area| match other.has_lock_in(area) {
                 true => Claim::Received,
                 false if other.is_yet_to_tell_of(area) && !is_kin => Claim::Pending,

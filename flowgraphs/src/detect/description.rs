@@ -1,14 +1,17 @@
 //! What a candidate tells of its signal. A modulation or a code is named only on evidence.
 //!
-//! A lock is not enough. Demodulators also lock on FSK, on tones, on one sideband of a signal, and on
-//! noise that is not Gaussian.
+//! A lock is not enough. Demodulators also lock on FSK, on tones, on one sideband of a signal, on QAM
+//! and on-off keying, and on noise that is not Gaussian.
 
-use fecflow_blocks::Measurement;
+use fecflow_blocks::dsp::History;
 use fecflow_blocks::modem::Modulation;
+use fecflow_blocks::{Complex32, Measurement};
 
 use super::candidate::Candidate;
+use super::excerpt::Excerpt;
 use super::links::{Links, keying_of, named};
 use super::lock::{Lock, MARGIN_DB};
+use super::ranking::Ranking;
 use super::track::overlap;
 use super::trial::Trial;
 use super::{Detection, Link, Outcome};
@@ -23,6 +26,14 @@ const LEAST_REAL_CARRIER: f64 = 0.6;
 const AGREEMENT_DB: f64 = 1.5;
 /// Below this Es/N0 in dB, no loop holds the carrier of QPSK, so such a lock is on something else.
 const LEAST_QPSK_DB: f64 = 0.0;
+/// PSK suppresses its carrier. On-off keying leaves half of its power there, and shallower keying more.
+const MOST_CARRIER_SHARE: f64 = 0.3;
+/// The excerpts in which that is measured, and the symbols between them: a preamble may be a carrier.
+const MOST_EXCERPTS: usize = 3;
+const EXCERPT_SYMBOLS: f64 = 512.0;
+/// A sidelobe lies within this many half bauds of its place, and the strongest is 13 dB down.
+const SIDELOBE_REACH: f64 = 0.02;
+const SIDELOBE_DB: f64 = 10.0;
 
 impl Candidate {
     /// What it tells of its signal, with `link` in place of its own.
@@ -73,9 +84,39 @@ impl Candidate {
         esn0_db.is_some_and(|db| (db - 10.0 * bits.log10() - lock.level()).abs() < AGREEMENT_DB)
     }
 
+    /// Whether its signal, which it takes for PSK, has proved to be something else.
+    pub(super) fn is_refuted(&self, ranking: &Ranking) -> bool {
+        self.may_be_fsk() && ranking.is_fsk(&self.area())
+            || self.marked().is_none() && self.is_amplitude_keyed()
+    }
+
+    /// Looks for a line at the carrier of its lock, while `history` holds that.
+    pub(super) fn measure_carrier(&mut self, history: &History<Complex32>) {
+        let (lock, shares) = (&self.lock, &self.carrier_shares);
+        let due = shares
+            .last()
+            .map_or(0, |it| it.0 + self.samples(EXCERPT_SYMBOLS));
+        if self.is_promising()
+            && shares.len() < MOST_EXCERPTS
+            && lock.samples.end > due
+            && let Some(excerpt) = Excerpt::new(history, &self.link, &lock.samples)
+        {
+            let powers = excerpt.powers(lock.carrier);
+            (self.carrier_shares).push((lock.samples.end, powers.tone / powers.band));
+        }
+    }
+
+    /// A demodulator cancels a line at the carrier, which turns two amplitudes into BPSK.
+    fn is_amplitude_keyed(&self) -> bool {
+        let shares = &self.carrier_shares;
+        let lines = shares.iter().filter(|it| it.1 > MOST_CARRIER_SHARE);
+        2 * lines.count() > shares.len()
+            || self.best_lock().is_some_and(|it| !it.levels.are_of_psk())
+    }
+
     /// Whether its signal may be FSK after all. FSK with a continuous phase can give clean symbols
     /// of QPSK and OQPSK.
-    pub(super) fn may_be_fsk(&self) -> bool {
+    fn may_be_fsk(&self) -> bool {
         let is_sure = self
             .best_lock()
             .is_some_and(|it| it.is_clean() && self.fits(it));
@@ -96,6 +137,20 @@ impl Candidate {
                 && own.carrier.abs() * other.ratio() < 1.0
                 && overlap(&own.samples, &theirs.samples) > 0
                 && theirs.level() > own.level()
+        })
+    }
+
+    /// Whether its signal is a sidelobe of that of `other`. Unshaped pulses have such, with the same
+    /// clock, and they lock at whole numbers of half bauds from the carrier.
+    pub(super) fn is_sidelobe_of(&self, other: &Self) -> bool {
+        let locks = self.best_lock().zip(other.best_lock());
+        locks.is_some_and(|(own, theirs)| {
+            let half_bauds = 2.0 * (own.carrier - theirs.carrier) * other.ratio();
+            self.link.has_baud_of(&other.link)
+                && self.marked().is_none()
+                && (half_bauds - half_bauds.round()).abs() < SIDELOBE_REACH
+                && own.is_covered_by(theirs)
+                && theirs.level() > own.level() + SIDELOBE_DB
         })
     }
 

@@ -8,6 +8,7 @@ use std::ops::Range;
 use fecflow_blocks::Symbols;
 use fecflow_blocks::dsp::M2m4;
 
+use super::levels::Levels;
 use super::track::overlap;
 
 /// The estimate forgets with this time constant, in symbols.
@@ -35,6 +36,7 @@ pub(super) struct Lock {
     pub(super) first_carrier: f64,
     pub(super) carrier: f64,
     moments: M2m4,
+    pub(super) levels: Levels,
     /// The power that two rails have in common, and all their power, summed over the lock.
     common_power: f64,
     power: f64,
@@ -47,6 +49,7 @@ impl Default for Lock {
             first_carrier: 0.0,
             carrier: 0.0,
             moments: M2m4::forgetting(MEMORY),
+            levels: Levels::default(),
             common_power: 0.0,
             power: 0.0,
         }
@@ -64,6 +67,7 @@ impl Lock {
         let points = symbols.points.iter();
         let values = (points.clone()).flat_map(|it| [it.re, it.im].into_iter().take(rails));
         self.moments.add(values);
+        self.levels.add(&symbols.points, rails);
         if rails == 2 {
             self.power += f64::from(points.clone().map(|it| it.norm_sqr()).sum::<f32>());
             self.common_power += f64::from(points.map(|it| 2.0 * it.re * it.im).sum::<f32>().abs());
@@ -91,7 +95,7 @@ impl Lock {
     }
 
     /// Whether a QPSK demodulator has locked on BPSK, which it puts on a diagonal.
-    fn is_on_diagonal(&self) -> bool {
+    pub(super) fn is_on_diagonal(&self) -> bool {
         self.common_power > SAME_RAILS * self.moments.signal_share() * self.power
     }
 

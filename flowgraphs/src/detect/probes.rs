@@ -13,6 +13,9 @@ use super::track::{Claim, overlap};
 const AMPLE_STRENGTH: f64 = 100.0;
 /// or within this many, if that is more.
 const FEWEST_SYMBOLS: f64 = 1024.0;
+/// On fewer symbols than this, as at a burst's very start, the right demodulator may fail while a wrong
+/// one locks.
+pub(super) const FAIR_SYMBOLS: f64 = 384.0;
 /// The most symbols in one probe: two of the demodulator's longest windows.
 const MOST_SYMBOLS: f64 = 8192.0;
 /// A span is widened by this share to each side, since the signal may last longer.
@@ -62,9 +65,12 @@ impl Probes {
             .drain(..self.done.len().saturating_sub(MOST_PROBES));
     }
 
-    /// How many of those that are done lay in `span`.
-    pub(super) fn done_in(&self, span: &Range<u64>) -> usize {
-        self.done.iter().filter(|it| overlap(it, span) > 0).count()
+    /// How many of those that are done had over `least` samples in `span`.
+    pub(super) fn done_in(&self, span: &Range<u64>, least: u64) -> usize {
+        self.done
+            .iter()
+            .filter(|it| overlap(it, span) > least)
+            .count()
     }
 
     /// Drops those on a signal that is known, and holds back those on one that may be. `claim` gets

@@ -10,6 +10,7 @@ use fecflow_blocks::survey::{Feature, Occupancy, SignalEstimate, Survey};
 
 use super::Hints;
 use super::budget::Budget;
+use super::probes::FAIR_SYMBOLS;
 use super::track::{Area, Claim};
 
 /// Two bauds within this ratio are served by one demodulator.
@@ -93,6 +94,14 @@ impl Ranked {
         area_of(self.channel, &self.estimate)
     }
 
+    /// Whether its span holds enough of its signal for a fair test of each modulation. A span may be
+    /// mostly noise, but a line's strength grows only with the signal's own symbols.
+    pub(super) fn gives_fair_probe(&self) -> bool {
+        let estimate = &self.estimate;
+        length(estimate) as f64 > FAIR_SYMBOLS * estimate.samples_per_symbol
+            && (estimate.feature == Feature::Width || estimate.strength > SURE_STRENGTH)
+    }
+
     pub(super) fn middle(&self) -> u64 {
         self.estimate.span.start.midpoint(self.estimate.span.end)
     }
@@ -147,6 +156,35 @@ impl Ranked {
             && distance < OVERLAP * (ratios[0].recip() + ratios[1].recip())
             && !(is_kin(1.0) || own.has_null && (is_kin(0.5) || is_kin(2.0)))
     }
+}
+
+/// Takes the `bands` on which there is no `claim`, and leaves those that must wait. A band also waits
+/// for one that overlaps it in its window: alone, a part of a signal passes for another signal.
+fn take_free(
+    bands: &mut Vec<Occupancy>,
+    channel: Channel,
+    claim: impl Fn(&Area) -> Claim,
+) -> Vec<Occupancy> {
+    let claim = |it: &Occupancy| {
+        claim(&Area {
+            channel,
+            centre: it.centre(),
+            width: it.width(),
+            samples: it.window.clone(),
+        })
+    };
+    let mut free = Vec::new();
+    for window in std::mem::take(bands).chunk_by(|a, b| a.window == b.window) {
+        let claims = Vec::from_iter(window.iter().map(|it| (it, claim(it))));
+        for (band, _) in claims.iter().filter(|it| it.1 != Claim::Received) {
+            let waits = claims.iter().any(|(other, claim)| {
+                *claim == Claim::Pending
+                    && (band.centre() - other.centre()).abs() < band.width().midpoint(other.width())
+            });
+            if waits { &mut *bands } else { &mut free }.push((*band).clone());
+        }
+    }
+    free
 }
 
 /// The surveys of all channels.
@@ -257,18 +295,7 @@ impl Ranking {
         let mut estimates = Vec::new();
         self.has_put_off = false;
         for (channel, survey, bands) in &mut self.surveys {
-            let (mut free, mut spent) = (Vec::new(), 0.0);
-            bands.retain(|it| {
-                let area = Area {
-                    channel: *channel,
-                    centre: it.centre(),
-                    width: it.width(),
-                    samples: it.window.clone(),
-                };
-                let claim = claim(&area);
-                free.extend((claim == Claim::Free).then(|| it.clone()));
-                claim == Claim::Pending
-            });
+            let (free, mut spent) = (take_free(bands, *channel, &claim), 0.0);
             for window in free.chunk_by(|a, b| a.window == b.window) {
                 let work = |it: &Occupancy| {
                     let samples = (it.window.end - it.window.start) as f64;

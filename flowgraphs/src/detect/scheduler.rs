@@ -8,7 +8,7 @@ use fecflow_blocks::{Complex32, Notice};
 use super::budget::{Budget, Surplus};
 use super::candidate::Candidate;
 use super::candidates::Candidates;
-use super::links::Links;
+use super::links::{Links, keying_of};
 use super::ranking::{Ranked, Ranking, is_same_baud};
 use super::risk::Exposure;
 use super::roster::Roster;
@@ -133,6 +133,31 @@ impl Scheduler {
         });
         self.reopened.extend(near.into_iter().map(Ranked::reopened));
         self.followed = far;
+    }
+
+    /// Opens a candidate for the next burst from which a receiver got no frame, and tells whether there
+    /// was one. `decoded` is as for [`Roster::next_leftover`].
+    pub(super) fn follow_leftover(
+        &mut self,
+        history: &History<Complex32>,
+        roster: &mut Roster,
+        decoded: u64,
+    ) -> bool {
+        // A given profile leaves no other link to try.
+        let leftover =
+            (self.links.hints.profile.is_none()).then(|| roster.next_leftover(history, decoded));
+        let Some((link, span)) = leftover.flatten() else {
+            return false;
+        };
+        let ratio = link.waveform.samples_per_symbol();
+        if let Some(mut keyed) = self
+            .links
+            .keyed(ratio, link.channel, keying_of(&link.profile))
+        {
+            (keyed.waveform.carrier, keyed.waveform.search) = (link.waveform.carrier, None);
+            self.candidates.open_for(keyed, span, history.span());
+        }
+        true
     }
 
     /// Works through the history until a link has passed, or as far as the budget goes, or until it
@@ -287,7 +312,7 @@ impl Scheduler {
     /// kept for the end.
     pub(super) fn take_undecoded(&mut self, had_frames: bool) -> Vec<Detection> {
         let closed = self.candidates.take_closed(had_frames).into_iter();
-        let psk = closed.filter(|it| !(it.may_be_fsk() && self.ranking.is_fsk(&it.area())));
+        let psk = closed.filter(|it| !it.is_refuted(&self.ranking));
         psk.map(|it| it.describe_undecoded(&self.links)).collect()
     }
 
@@ -307,7 +332,7 @@ impl Scheduler {
         }
         let closed = self.candidates.close_all(links).into_iter();
         let psk = closed
-            .filter(|it| !(it.may_be_fsk() && self.ranking.is_fsk(&it.area())))
+            .filter(|it| !it.is_refuted(&self.ranking))
             .map(|it| Found {
                 detection: it.describe_undecoded(links),
                 candidate: Some(it),

@@ -79,6 +79,7 @@ impl SearchBuilder {
             input: Input {
                 history: History::starting_at(sample, held as usize),
                 steps: VecDeque::new(),
+                may_be_real: hints.real || hints.channels().len() > 1,
             },
             held,
             block,
@@ -206,8 +207,8 @@ impl Search {
             }
             false => side_by_side(advance, scan),
         }
-        self.roster.retire_idle(now, output);
-        self.roster.deliver(output);
+        self.roster.retire_idle(&self.input, output);
+        self.roster.deliver(&self.input, output);
     }
 
     /// Tries the signals that no receiver has. `lag` is the samples whose symbols wait to be decoded.
@@ -229,7 +230,11 @@ impl Search {
             });
             (scheduler.candidates).drop_received(&self.roster, |area| claim(&self.roster, area));
             let Some(found) = scheduler.run(&self.input.history, is_end) else {
-                match scheduler.ranking.has_put_off {
+                let (history, decoded) =
+                    (&self.input.history, if is_end { u64::MAX } else { decoded });
+                match scheduler.ranking.has_put_off
+                    || scheduler.follow_leftover(history, &mut self.roster, decoded)
+                {
                     true => continue,
                     false => break,
                 }
@@ -268,7 +273,7 @@ impl Search {
 
     fn retire_all(&mut self, output: &mut Output<u8>) {
         self.roster.for_each(Signal::retire);
-        self.roster.deliver(output);
+        self.roster.deliver(&self.input, output);
     }
 
     /// A command's carrier or step, which is in Hz, if the search can follow it.
@@ -355,7 +360,7 @@ impl Kernel for Search {
             }
         }
         self.roster.for_each(Signal::finish);
-        self.roster.deliver(output);
+        self.roster.deliver(&self.input, output);
         self.reset();
         self.roster = self.roster.successor();
     }
@@ -382,7 +387,7 @@ impl Kernel for Search {
     fn end_segment(&mut self, output: &mut Output<u8>) {
         self.take_samples(true, output);
         self.roster.for_each(Signal::end_segment);
-        self.roster.deliver(output);
+        self.roster.deliver(&self.input, output);
         output.mark(Event::Break);
     }
 

@@ -60,6 +60,8 @@ impl Kernel for Feed {
 pub(super) struct Input {
     pub(super) history: History<Complex32>,
     pub(super) steps: VecDeque<(u64, f64)>,
+    /// Whether the samples may be audio, in which each signal has a mirror image as strong as itself.
+    pub(super) may_be_real: bool,
 }
 
 /// The demodulator of a signal, with the next sample that it takes.

@@ -80,6 +80,10 @@ pub(super) fn overlap(a: &Range<u64>, b: &Range<u64>) -> u64 {
 /// Spans of samples in the order of time, each with the carrier at its start.
 type Spans = VecDeque<(Range<u64>, f64)>;
 
+fn after(spans: &Spans, start: u64) -> impl Iterator<Item = &(Range<u64>, f64)> {
+    spans.range(spans.partition_point(|it| it.0.end <= start)..)
+}
+
 pub(super) struct Track {
     channel: Channel,
     ratio: f64,
@@ -158,14 +162,21 @@ impl Track {
             .map(|(span, carrier)| (span.end, *carrier))
     }
 
-    /// The carriers of the locks that have lasted beyond `sample`.
-    pub(super) fn carriers_since(&self, sample: u64) -> impl Iterator<Item = f64> {
-        let recent = self
-            .locks
-            .iter()
-            .rev()
-            .take_while(move |it| it.0.end > sample);
-        recent.map(|it| it.1)
+    /// Its locks that end after the sample `start`, each with its carrier.
+    pub(super) fn locks_after(&self, start: u64) -> impl Iterator<Item = &(Range<u64>, f64)> {
+        after(&self.locks, start)
+    }
+
+    /// Likewise its runs of frames, within `reach` of a carrier on some channel.
+    pub(super) fn frames_after(
+        &self,
+        start: u64,
+        carrier: (Channel, f64),
+        reach: f64,
+    ) -> impl Iterator<Item = &Range<u64>> {
+        let near = after(&self.frames, start)
+            .filter(move |it| carrier_distance([(self.channel, it.1), carrier]) < reach);
+        near.map(|it| &it.0)
     }
 
     /// The samples from its first frame that is still known to its last.

@@ -6,7 +6,7 @@ use super::repeats::SAME_PLACE_SYMBOLS;
 use super::{Entry, MOST_KNOWN, Roster, most_drift};
 use crate::detect::links::named;
 use crate::detect::lock::MARGIN_DB;
-use crate::detect::signal::Signal;
+use crate::detect::signal::{Input, Signal};
 use crate::detect::track::Area;
 use crate::detect::{Detection, Outcome};
 
@@ -43,11 +43,11 @@ impl Entry {
 
 impl Roster {
     /// Passes on what the receivers have given.
-    pub(in crate::detect) fn deliver(&mut self, output: &mut Output<u8>) {
+    pub(in crate::detect) fn deliver(&mut self, input: &Input, output: &mut Output<u8>) {
         let is_alone = self.entries.len() == 1 && self.others.is_empty();
         for index in 0..self.entries.len() {
             if self.entries.len() > 1 {
-                self.remove_repeats(index);
+                self.remove_repeats(index, input);
             }
             let entry = &mut self.entries[index];
             let is_free = entry.signal.link.waveform.carrier.is_none();
@@ -71,7 +71,7 @@ impl Roster {
                     entry.failures.push(info.span.start);
                 }
             }
-            let mut told = Output::traced();
+            let (mut told, channel) = (Output::traced(), entry.signal.link.channel);
             if !entry.is_announced {
                 (entry.signal.detection.signal, self.numbered) = (self.numbered, self.numbered + 1);
             }
@@ -82,13 +82,13 @@ impl Roster {
                 told.mark(Event::custom(entry.signal.detection.clone()));
             }
             entry.is_announced = true;
-            self.given.enter(&mut told, |_| first);
+            self.given.enter(&mut told, channel, |_| first);
             output.append(&mut told);
             let mut changes = vec![(0, first)];
             for frame in made.frames().filter(|_| is_free).collect::<Vec<_>>() {
                 if entry.visit(&frame.info, self.numbered) {
                     told.mark(Event::custom(entry.signal.detection.clone()));
-                    self.given.enter(&mut told, |_| self.numbered);
+                    self.given.enter(&mut told, channel, |_| self.numbered);
                     output.append(&mut told);
                     self.numbered += 1;
                 }
@@ -101,7 +101,7 @@ impl Roster {
                     .rfind(|it| it.0 <= place)
                     .map_or(first, |it| it.1)
             };
-            self.given.enter(&mut made, number_at);
+            self.given.enter(&mut made, channel, number_at);
             if !made.items.is_empty() && self.entries.len() > 1 {
                 self.excuse_failures();
             }
@@ -121,7 +121,7 @@ impl Roster {
     }
 
     /// Of two receivers on one carrier that give the same frame, the one with the worse symbols retires.
-    fn remove_repeats(&mut self, index: usize) {
+    fn remove_repeats(&mut self, index: usize, input: &Input) {
         loop {
             let Entry {
                 signal,
@@ -130,10 +130,7 @@ impl Roster {
                 ..
             } = &mut self.entries[index];
             let own = is_announced.then_some(signal.detection.signal);
-            let reach = SAME_PLACE_SYMBOLS * signal.link.waveform.samples_per_symbol();
-            let repeats = self
-                .given
-                .remove_repeats(&mut signal.output, own, reach as u64);
+            let repeats = self.given.remove_repeats(signal, own, input);
             *count += repeats.len() as u64;
             let half_band = signal.link.half_band();
             let is_twin = |[own, other]: &&[FrameInfo; 2]| {
@@ -174,6 +171,8 @@ impl Roster {
             };
             is_silent && it.detection.carrier.is_some() && it.detection.is_same_signal(&detection)
                 || it.link.has_baud_of(&detection.link) && it.track.has_frames_in(&ever)
+                // Each lobe of a preamble may look like FSK.
+                || detection.outcome == Outcome::Fsk && it.track.has_signal_in(&area, 0)
         };
         if detection.outcome != Outcome::Frames
             && (self.has_frames_in(&area) || self.signals().any(is_received))

@@ -1,11 +1,13 @@
 //! All signals of a search: when one gets a receiver, and when that is moved or retired.
 
 mod delivery;
+mod leftovers;
 mod repeats;
 
 use fecflow_blocks::{Command, Count, Counters, Output};
 use rayon::prelude::*;
 
+use self::leftovers::Leftovers;
 use self::repeats::GivenFrames;
 use super::candidate::{Candidate, LEAD_IN_SYMBOLS};
 use super::link::Units;
@@ -45,6 +47,7 @@ struct Entry {
     made_good: u64,
     /// The signals that it has had while it was not tied to one, each with its latest frame.
     visited: Vec<Detection>,
+    leftovers: Leftovers,
 }
 
 impl Entry {
@@ -157,7 +160,7 @@ impl Roster {
         );
         let leaves_room = |carrier: f64| USABLE_SHARE / 2.0 + carrier.abs() - width / 2.0 >= width;
         let is_narrow = MOST_TRIED * width >= 1.0;
-        (is_narrow && !signal.track.carriers_since(told).any(leaves_room)).then_some(told)
+        (is_narrow && !signal.track.locks_after(told).any(|it| leaves_room(it.1))).then_some(told)
     }
 
     /// The bands of the signals that are on at the sample `now`, as far as their receivers have told.
@@ -196,7 +199,7 @@ impl Roster {
         output: &mut Output<u8>,
     ) -> Result<()> {
         self.for_each(Signal::decode);
-        self.deliver(output);
+        self.deliver(input, output);
         let (link, held) = (detection.link.clone(), input.history.span());
         let (mut start, mut known) = (held.start, None);
         if let Some(area) = candidate.as_ref().map(Candidate::area) {
@@ -221,7 +224,7 @@ impl Roster {
                 .min_by(|a, b| distance(a.1).total_cmp(&distance(b.1)))
                 .map(|it| it.0);
             if known.is_none_or(|index| !self.entries[index].signal.is_active())
-                && !self.make_room(&area)
+                && !self.make_room(&link, &area)
             {
                 self.pass_over(detection, output);
                 return Ok(());
@@ -233,7 +236,15 @@ impl Roster {
                     .track
                     .lock_end_before(area.samples.start)
             });
-            start = start.max(self.occupied_until(&area)).max(heard);
+            // It takes all that its candidate had in lock, and what links of its baud have left.
+            let first_lock = candidate.as_ref().and_then(|it| it.first_lock);
+            let area = Area {
+                samples: first_lock.unwrap_or(area.samples.start)..area.samples.end,
+                ..area
+            };
+            let others = self.signals().filter(|it| !may_take_turns(it, &link));
+            let occupied = others.filter_map(|it| it.track.end_before(&area));
+            start = occupied.fold(start.max(heard), u64::max);
         }
         let index = known.unwrap_or(self.entries.len());
         if known.is_none() {
@@ -246,6 +257,7 @@ impl Roster {
                 failures: Vec::new(),
                 made_good: 0,
                 visited: Vec::new(),
+                leftovers: Leftovers::default(),
             });
         }
         if let Some(candidate) = &candidate {
@@ -254,7 +266,7 @@ impl Roster {
         let result = self.entries[index]
             .signal
             .start(&link, candidate, input, start);
-        self.deliver(output);
+        self.deliver(input, output);
         result
     }
 
@@ -286,9 +298,16 @@ impl Roster {
         }
     }
 
-    /// Whether a receiver can be had for `area`, if need be by retiring one whose frames had ended.
-    fn make_room(&mut self, area: &Area) -> bool {
-        if self.signals().filter(|it| it.is_active()).count() < self.most {
+    /// Whether a receiver can be had for `link` in `area`, if need be by retiring one whose frames had
+    /// ended. Links that take turns on one carrier count as one.
+    fn make_room(&mut self, link: &Link, area: &Area) -> bool {
+        let is_shared = |it: &Signal| may_take_turns(it, link) && it.track.locked_samples(area) > 0;
+        if self
+            .signals()
+            .filter(|it| it.is_active() && !is_shared(it))
+            .count()
+            < self.most
+        {
             return true;
         }
         let end = |it: &Signal| it.track.last_frame().map_or(0, |it| it.0);
@@ -318,7 +337,8 @@ impl Roster {
     }
 
     /// Retires the receivers whose signals have gone, and forgets the oldest of the retired.
-    pub(super) fn retire_idle(&mut self, now: u64, output: &mut Output<u8>) {
+    pub(super) fn retire_idle(&mut self, input: &Input, output: &mut Output<u8>) {
+        let now = input.history.span().end;
         self.for_each(|signal| {
             let heard = signal
                 .track
@@ -335,7 +355,7 @@ impl Roster {
         let retired = self.signals().position(|it| !it.is_active());
         if let Some(index) = retired.filter(|_| self.entries.len() > MOST_KNOWN) {
             self.entries[index].signal.finish();
-            self.deliver(output);
+            self.deliver(input, output);
             let entry = self.entries.remove(index);
             self.counters.merge(&self.counters_of(&entry));
         }
@@ -383,6 +403,11 @@ fn most_drift(link: &Link, samples: u64) -> f64 {
         _ => 0.0,
     };
     (doppler + TIED_REACH * waveform.baud) / waveform.rate
+}
+
+/// Whether `link` is another than that of this receiver, at its baud.
+fn may_take_turns(signal: &Signal, link: &Link) -> bool {
+    signal.link.has_baud_of(link) && !signal.link.is_same_as(link)
 }
 
 /// Whether this receiver has had the signal in `area`. One that is not tied to it may have left it
