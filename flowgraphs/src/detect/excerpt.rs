@@ -42,12 +42,11 @@ impl Excerpt {
         link: &Link,
         span: &Range<u64>,
     ) -> Option<Self> {
-        let (cycle, mut samples) = (cycle_of(link), Vec::new());
+        let cycle = cycle_of(link);
         let length = (CYCLES * cycle as u64).min(MOST_SAMPLES);
-        history.read(
-            span.start.max(span.end.saturating_sub(length))..span.end,
-            &mut samples,
-        );
+        let mut samples = history
+            .parts(span.start.max(span.end.saturating_sub(length))..span.end)
+            .concat();
         link.channel.select(&mut samples);
         (samples.len() >= TONE_CYCLES * cycle).then_some(Self { samples, cycle })
     }
@@ -83,14 +82,14 @@ pub(super) fn power_steps(
     carrier: f64,
     span: &Range<u64>,
 ) -> Option<Range<u64>> {
-    let (cycle, mut samples) = (cycle_of(link), Vec::new());
+    let cycle = cycle_of(link);
     // A step at either end needs a level beside it.
     let margin = (LEVEL_CYCLES * cycle) as u64;
     let start = span.start.saturating_sub(margin).max(history.span().start);
     let (end, piece) = (span.end + margin, PIECE_SAMPLES.next_multiple_of(cycle));
     let (mut sums, mut sum) = (vec![0.0], 0.0);
     for first in (start..end).step_by(piece) {
-        history.read(first..end.min(first + piece as u64), &mut samples);
+        let mut samples = history.parts(first..end.min(first + piece as u64)).concat();
         link.channel.select(&mut samples);
         for mean in cycle_means(&mut samples, carrier, cycle) {
             let power = f64::from(mean.norm_sqr());
