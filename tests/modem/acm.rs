@@ -189,7 +189,7 @@ fn the_stored_signal_of_a_link_decodes() {
     assert!(link.start_burst(1.0, false), "it polls");
 }
 
-fn simulation(baud: f64, pairs: usize) -> LinkSimulation {
+pub(super) fn simulation(baud: f64, pairs: usize) -> LinkSimulation {
     let mut access = ChannelAccess::default();
     access.key_up_delay = Duration::from_millis(30);
     let (profile, waveform) = (
@@ -243,7 +243,9 @@ fn an_idle_round_trip_is_short() {
         for pause in [0, 0, 0, 40, 100, 300] {
             (0..pause).for_each(|_| drop(air.step(esn0_db)));
             let start = air.now();
-            air.link(0).send(&[pause as u8; 64]).unwrap();
+            air.link(0)
+                .send(&random_bytes(64, start.to_bits()))
+                .unwrap();
             let is_back = (0..200).any(|_| match air.step(esn0_db).pop() {
                 Some((1, packet)) => air.link(1).send(&packet).is_err(),
                 back => back.is_some(),

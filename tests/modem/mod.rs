@@ -1,6 +1,7 @@
 //! `modem` and `rx --kiss`, as packet software uses them.
 
 mod acm;
+mod latency;
 mod link;
 mod packets;
 #[cfg(feature = "soapy")]

@@ -2,7 +2,8 @@
 //!
 //! A pair of stations holds the channel for as long as each burst polls for the next. Others keep
 //! off meanwhile, and then start at a random time within the contention window. A pair that yields
-//! waits out that window, so pairs take turns.
+//! waits out that window, so pairs take turns. A pair that has heard no other only pauses now and
+//! then, and whoever waits starts at once.
 
 use std::collections::VecDeque;
 
@@ -23,8 +24,11 @@ const MOST_BURST: [f64; 2] = [3.0, 10.0];
 const BURST_SYMBOLS: f64 = 16_384.0;
 /// In full duplex, a status follows after this time at least, or after `BURST_SYMBOLS`.
 const STATUS_INTERVAL: f64 = 0.5;
-/// A pair that has heard no other yields after this long, so that a new one can make itself heard.
-const LONGEST_HOLD: f64 = 12.0;
+/// A pair that has heard no other pauses after this time and these bursts, so that a new one can
+/// make itself heard. A pause lasts until that would be noticed, and this part of a slot more.
+const LONGEST_HOLD: f64 = 5.0;
+const HOLD_BURSTS: f64 = 2.0;
+const PAUSE_SLOTS: f64 = 0.5;
 /// A pair yields at every turn for this many bursts' time after it has heard another.
 const CROWDED_BURSTS: f64 = 20.0;
 /// The contention window is this many slots, and the symbols in which a carrier is noticed.
@@ -49,6 +53,10 @@ pub(super) struct Access {
     reserved_until: f64,
     holding_since: f64,
     stranger_heard: f64,
+    /// When any pair last yielded.
+    yielded: f64,
+    /// Whether we have polled since the peer's latest status.
+    has_polled: bool,
     /// From the end of a poll to the first frame of its answer.
     latencies: VecDeque<f64>,
 }
@@ -63,6 +71,8 @@ impl Access {
             reserved_until: f64::NEG_INFINITY,
             holding_since: f64::INFINITY,
             stranger_heard: f64::NEG_INFINITY,
+            yielded: f64::NEG_INFINITY,
+            has_polled: false,
             latencies: VecDeque::new(),
         }
     }
@@ -81,9 +91,18 @@ impl Access {
         if self.parameters.full_duplex {
             return usual.clamp(STATUS_INTERVAL, MOST_BURST[1]);
         }
+        (self.efficient_burst_time()).clamp(LEAST_BURST, usual.clamp(MOST_BURST[0], MOST_BURST[1]))
+    }
+
+    fn efficient_burst_time(&self) -> f64 {
         let turn =
             2.0 * (self.key_up_delay() + self.tail()) + TURN_SECONDS + TURN_SYMBOLS / self.baud;
-        (TURNS_PER_BURST * turn).clamp(LEAST_BURST, usual.clamp(MOST_BURST[0], MOST_BURST[1]))
+        TURNS_PER_BURST * turn
+    }
+
+    /// From 0, if a burst lasts as many turn-arounds as it should, to 1 if it lasts half as many.
+    pub(super) fn turn_cost(&self) -> f64 {
+        (self.efficient_burst_time() / self.burst_time() - 1.0).clamp(0.0, 1.0)
     }
 
     /// How long after a poll its answer is overdue. In full duplex, the peer may have a burst to
@@ -107,17 +126,32 @@ impl Access {
         self.latencies.truncate(LATENCIES);
     }
 
+    fn slot(&self) -> f64 {
+        (self.parameters.slot_time.as_secs_f64()).max(self.key_up_delay())
+    }
+
     fn window(&self) -> f64 {
-        let slot = self.parameters.slot_time.max(self.parameters.key_up_delay);
-        WINDOW_SLOTS * slot.as_secs_f64() + SENSING_SYMBOLS / self.baud
+        WINDOW_SLOTS * self.slot() + SENSING_SYMBOLS / self.baud
+    }
+
+    fn pause(&self) -> f64 {
+        let noticed = self.latency() + SENSING_SYMBOLS / self.baud;
+        (noticed + PAUSE_SLOTS * self.slot()).min(self.window())
+    }
+
+    fn longest_hold(&self) -> f64 {
+        LONGEST_HOLD.max(HOLD_BURSTS * self.burst_time())
     }
 
     fn is_crowded(&self, now: f64) -> bool {
         now < self.stranger_heard + CROWDED_BURSTS * self.burst_time()
     }
 
-    pub(super) fn must_yield(&self, now: f64) -> bool {
-        let has_held = now > self.holding_since + LONGEST_HOLD.max(4.0 * self.burst_time());
+    /// A station with more data leaves the pause to its peer at first, since a lost status that does
+    /// not poll holds up its sender for long.
+    pub(super) fn must_yield(&self, has_more: bool, now: f64) -> bool {
+        let grace = f64::from(has_more) * self.burst_time();
+        let has_held = now > self.holding_since + self.longest_hold() + grace;
         !self.parameters.full_duplex && (has_held || self.is_crowded(now))
     }
 
@@ -141,19 +175,29 @@ impl Access {
 
     pub(super) fn hear_strangers_status(&mut self, flags: Flags, now: f64) {
         self.reserved_until = now;
-        self.not_before = now + self.draw() + f64::from(flags.polls) * self.timeout();
+        // Pairs that know of one another yield more often than this.
+        let is_pause = flags.yields && now > self.yielded + self.longest_hold();
+        // Two that wait for the same pause must not collide for ever.
+        let is_first = is_pause && (!self.has_polled || self.rng.random());
+        let contention = f64::from(!is_first) * self.draw();
+        self.not_before = now + contention + f64::from(flags.polls) * self.timeout();
+        self.note_yield(flags, now);
     }
 
     pub(super) fn hear_peers_status(&mut self, flags: Flags, now: f64) {
-        self.reserved_until = now;
+        (self.reserved_until, self.has_polled) = (now, false);
         self.note_hold(flags, now);
-        let contention = f64::from(self.is_crowded(now)) * self.draw();
-        self.not_before = now + f64::from(flags.yields) * (self.window() + contention);
+        let wait = match self.is_crowded(now) {
+            true => self.window() + self.draw(),
+            false => self.pause(),
+        };
+        self.not_before = now + f64::from(flags.yields) * wait;
     }
 
     /// Our own burst ends at `end`. Each unanswered poll lengthens the wait after it.
     pub(super) fn send_status(&mut self, flags: Flags, failures: u32, end: f64) {
         self.note_hold(flags, end);
+        self.has_polled |= flags.polls;
         let wait = if flags.polls {
             let backoff = self.window() * 2f64.powi(failures.min(8) as i32 - 1);
             self.timeout() + self.rng.random::<f64>() * backoff.min(MOST_BACKOFF.max(self.window()))
@@ -170,6 +214,13 @@ impl Access {
     fn note_hold(&mut self, flags: Flags, now: f64) {
         if !flags.answers || flags.yields || self.holding_since.is_infinite() {
             self.holding_since = now;
+        }
+        self.note_yield(flags, now);
+    }
+
+    fn note_yield(&mut self, flags: Flags, now: f64) {
+        if flags.yields {
+            self.yielded = now;
         }
     }
 }

@@ -6,6 +6,8 @@
 
 mod access;
 mod callsign;
+mod compression;
+mod dialogue;
 mod link;
 mod quality;
 mod ranges;

@@ -21,6 +21,10 @@ const FRAME_SECONDS: f64 = 0.2;
 /// Shares of lost frames. A fade takes less with it if frames are short.
 const LIGHT_LOSS: f32 = 0.07;
 const HEAVY_LOSS: f32 = 0.15;
+/// In a dialogue a loss also costs a turn, so less counts as heavy. A frame is then at most this
+/// long, so that even at a low rate a short burst has two.
+const DIALOGUE_HEAVY_LOSS: f32 = 0.09;
+const DIALOGUE_FRAME_SYMBOLS: f64 = 6144.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct Rates {
@@ -29,6 +33,7 @@ pub(super) struct Rates {
     pub(super) baud: f64,
     /// The longest frame that a burst has time for.
     pub(super) most_symbols: f64,
+    pub(super) is_in_dialogue: bool,
 }
 
 impl Rates {
@@ -56,20 +61,19 @@ impl Rates {
         let modcod = self.data();
         let lasting = f64::from(self.loss_ratio < LIGHT_LOSS) * FRAME_SECONDS * self.baud;
         let symbols = lasting.max(FRAME_BITS / modcod.bits_per_symbol());
-        let symbols = symbols.clamp(FRAME_SYMBOLS, 2.0 * FRAME_SYMBOLS);
-        let symbols = symbols
-            / if self.loss_ratio > HEAVY_LOSS {
-                2.0
-            } else {
-                1.0
-            };
+        let (heavy_loss, longest) = match self.is_in_dialogue {
+            true => (DIALOGUE_HEAVY_LOSS, DIALOGUE_FRAME_SYMBOLS),
+            false => (HEAVY_LOSS, 2.0 * FRAME_SYMBOLS),
+        };
+        let parts = 1.0 + f64::from(self.loss_ratio > heavy_loss);
+        let symbols = symbols.clamp(FRAME_SYMBOLS, longest) / parts;
         let payload = modcod.payload_bytes(symbols.min(self.most_symbols) as usize);
         payload - DATA_HEADER_BYTES
     }
 
-    /// For a frame with this many bytes of the stream.
-    pub(super) fn for_piece(self, bytes: usize) -> Modcod {
-        let is_short = 3 * bytes < self.frame_bytes();
-        Modcod::for_esn0(self.level_db(if is_short { SHORT_MARGIN_DB } else { 0.0 }))
+    /// For a frame with this many bytes of the stream. In a dialogue, a repeat gets a short one's margin.
+    pub(super) fn for_piece(self, bytes: usize, is_repeat: bool) -> Modcod {
+        let has_margin = is_repeat && self.is_in_dialogue || 3 * bytes < self.frame_bytes();
+        Modcod::for_esn0(self.level_db(if has_margin { SHORT_MARGIN_DB } else { 0.0 }))
     }
 }

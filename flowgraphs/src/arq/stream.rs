@@ -1,4 +1,4 @@
-//! One direction of a link: a stream of bytes that holds packets, each after its length.
+//! One direction of a link: a stream of bytes that holds packets, each after a prefix.
 //!
 //! Frames carry any piece of it, so what was lost at one rate can be sent again at another.
 //! Offsets here count from the stream's start, and never wrap.
@@ -6,10 +6,13 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use super::compression::Heads;
 use super::ranges::Ranges;
 use super::wire::MOST_RANGES;
 
-const LENGTH_BYTES: usize = 2;
+/// A prefix holds the reference of a packet's compression, and in its low bits the length.
+const PREFIX_BYTES: usize = 2;
+const LENGTH_BITS: u32 = 12;
 /// The most that may be unacknowledged. It is several bursts at 1 Mbaud.
 pub(super) const WINDOW_BYTES: u64 = 1 << 22;
 /// The frames that the loss ratio is averaged over.
@@ -19,6 +22,7 @@ const LOSS_MEMORY: f32 = 48.0;
 pub(super) struct Outgoing {
     /// Those that are not wholly acknowledged.
     packets: VecDeque<Packet>,
+    heads: Heads,
     /// All before this has arrived.
     acknowledged: u64,
     /// The first byte that has never been sent, and the stream's end.
@@ -36,7 +40,8 @@ pub(super) struct Outgoing {
 
 struct Packet {
     start: u64,
-    /// With its length.
+    /// As it was given, and as it stands in the stream.
+    plain: Vec<u8>,
     bytes: Vec<u8>,
     /// When its last byte was first sent.
     sent: Option<f64>,
@@ -50,9 +55,12 @@ impl Packet {
 
 impl Outgoing {
     pub(super) fn push(&mut self, packet: &[u8]) {
+        let (back, bytes) = self.heads.compress(packet);
+        let prefix = u16::from(back) << LENGTH_BITS | bytes.len() as u16;
         let packet = Packet {
             start: self.end,
-            bytes: [&(packet.len() as u16).to_be_bytes(), packet].concat(),
+            plain: packet.to_vec(),
+            bytes: [&prefix.to_be_bytes()[..], &bytes].concat(),
             sent: None,
         };
         self.end = packet.end();
@@ -73,6 +81,14 @@ impl Outgoing {
 
     pub(super) fn new_bytes(&self) -> u64 {
         self.end - self.next
+    }
+
+    pub(super) fn frames_in_flight(&self) -> usize {
+        self.in_flight.len()
+    }
+
+    pub(super) fn has_losses(&self) -> bool {
+        !self.lost.as_slice().is_empty()
     }
 
     /// What is to be sent next: the oldest loss, or else what is new.
@@ -115,7 +131,7 @@ impl Outgoing {
         self.acknowledged = received;
         while let Some(packet) = self.packets.pop_front_if(|it| it.end() <= received) {
             self.packets_acknowledged += 1;
-            self.bytes_acknowledged += (packet.bytes.len() - LENGTH_BYTES) as u64;
+            self.bytes_acknowledged += packet.plain.len() as u64;
         }
         let absolute =
             |it: &Range<u32>| received + u64::from(it.start)..received + u64::from(it.end);
@@ -138,7 +154,7 @@ impl Outgoing {
         });
         held.into_iter().for_each(|range| self.lost.remove(range));
         // Only a false report leaves a hole that nothing would fill.
-        if self.in_flight.is_empty() && self.lost.as_slice().is_empty() && received < self.next {
+        if self.in_flight.is_empty() && !self.has_losses() && received < self.next {
             self.lost.insert(received..self.next);
         }
     }
@@ -147,11 +163,11 @@ impl Outgoing {
     /// was sent by then may have been delivered, and is given up so that none arrives twice.
     pub(super) fn restart(&mut self, ended: f64) {
         (self.acknowledged, self.next, self.end) = (0, 0, 0);
-        (self.in_flight, self.lost) = Default::default();
+        (self.in_flight, self.lost, self.heads) = Default::default();
         for packet in std::mem::take(&mut self.packets) {
             match packet.sent {
                 Some(time) if time <= ended => self.packets_given_up += 1,
-                _ => self.push(&packet.bytes[LENGTH_BYTES..]),
+                _ => self.push(&packet.plain),
             }
         }
     }
@@ -166,6 +182,7 @@ pub(super) struct Incoming {
     received: u64,
     /// What has arrived beyond that.
     held: Ranges,
+    heads: Heads,
 }
 
 impl Incoming {
@@ -202,18 +219,21 @@ impl Incoming {
             self.received = first.end;
             self.held.remove(0..self.received);
         }
-        std::iter::from_fn(|| self.take_packet()).collect()
+        let mut packets = Vec::new();
+        while let Some((back, bytes)) = self.take_compressed() {
+            packets.extend(self.heads.expand(back, bytes));
+        }
+        packets
     }
 
-    fn take_packet(&mut self) -> Option<Vec<u8>> {
-        let whole = ((self.received - self.start) as usize).checked_sub(LENGTH_BYTES)?;
-        let length = usize::from(u16::from_be_bytes([self.bytes[0], self.bytes[1]]));
+    fn take_compressed(&mut self) -> Option<(u8, Vec<u8>)> {
+        let whole = ((self.received - self.start) as usize).checked_sub(PREFIX_BYTES)?;
+        let prefix = u16::from_be_bytes([self.bytes[0], self.bytes[1]]);
+        let length = usize::from(prefix % (1 << LENGTH_BITS));
         (length <= whole).then(|| {
-            self.start += (LENGTH_BYTES + length) as u64;
-            self.bytes
-                .drain(..LENGTH_BYTES + length)
-                .skip(LENGTH_BYTES)
-                .collect()
+            self.start += (PREFIX_BYTES + length) as u64;
+            let bytes = self.bytes.drain(..PREFIX_BYTES + length).skip(PREFIX_BYTES);
+            ((prefix >> LENGTH_BITS) as u8, bytes.collect())
         })
     }
 }

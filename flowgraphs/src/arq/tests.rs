@@ -350,6 +350,7 @@ fn frames_are_the_bytes_that_the_manual_gives() {
             has_more: true,
             ..Flags::default()
         },
+        frames_in_flight: 3,
         serial: 0x0102,
         heard_serial: 0x0304,
         session: 0x0506_0708,
@@ -363,7 +364,7 @@ fn frames_are_the_bytes_that_the_manual_gives() {
         destination: "b-1".parse().unwrap(),
         ranges: vec![0x20..0x30, 0x40..0x01_0000],
     };
-    let bytes = b"\x11\x05\x01\x02\x03\x04\x05\x06\x07\x08\x09\x0A\x0B\x0C\x0D\x0E\x0F\x10\x50\x08\
+    let bytes = b"\x11\x65\x01\x02\x03\x04\x05\x06\x07\x08\x09\x0A\x0B\x0C\x0D\x0E\x0F\x10\x50\x08\
                   \x13AB-1\0\0\x20\0\0\x30\0\0\x40\x01\0\0";
     assert_eq!(status.to_bytes(), bytes);
     assert_eq!(LinkFrame::parse(bytes), Some(LinkFrame::Status(status)));

@@ -10,6 +10,9 @@ const STATUS: u8 = 0x11;
 pub(super) const DATA_HEADER_BYTES: usize = 10;
 /// A status with this many ranges says nothing of what lies beyond the last.
 pub(super) const MOST_RANGES: usize = 16;
+/// The count of frames in flight shares a byte with the flags.
+const FLAG_BITS: u8 = 5;
+const MOST_COUNTED_FRAMES: usize = 0xFF >> FLAG_BITS;
 /// The units of a burst's remaining time, of an Es/N0 and of a margin.
 const TIME_UNIT: f64 = 0.05;
 const ESN0_UNIT: f32 = 0.125;
@@ -38,6 +41,8 @@ pub(super) struct Data<'a> {
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Status {
     pub(super) flags: Flags,
+    /// The data frames of unknown fate, up to `MOST_COUNTED_FRAMES`. So the peer sees if it lacks any.
+    pub(super) frames_in_flight: usize,
     pub(super) serial: u16,
     /// The serial number of the peer's latest status that arrived.
     pub(super) heard_serial: u16,
@@ -90,7 +95,8 @@ impl Status {
         let flags = (0..)
             .zip(flags)
             .map(|(bit, is_set)| u8::from(is_set) << bit);
-        let mut bytes = vec![STATUS, flags.sum()];
+        let count = self.frames_in_flight.min(MOST_COUNTED_FRAMES) as u8;
+        let mut bytes = vec![STATUS, count << FLAG_BITS | flags.sum::<u8>()];
         bytes.extend(
             [self.serial, self.heard_serial]
                 .map(u16::to_be_bytes)
@@ -150,6 +156,7 @@ impl<'a> LinkFrame<'a> {
                         is_retry: flag(3),
                         yields: flag(4),
                     },
+                    frames_in_flight: usize::from(flags >> FLAG_BITS),
                     serial,
                     heard_serial,
                     session,

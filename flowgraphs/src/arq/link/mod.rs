@@ -16,6 +16,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::Callsign;
 use super::access::Access;
+use super::dialogue::Dialogue;
 use super::quality::Quality;
 use super::rate::Rates;
 use super::stream::{Incoming, Outgoing, WINDOW_BYTES};
@@ -60,7 +61,7 @@ pub struct LinkState {
     pub modcod: Modcod,
     /// The packets that it has taken, and that are not acknowledged.
     pub waiting_packets: u64,
-    /// Their bytes, with two for each length.
+    /// Their bytes as they are sent: with compressed headers, and two for each length.
     pub waiting_bytes: u64,
     /// The packets that the peer has acknowledged.
     pub packets_acknowledged: u64,
@@ -110,6 +111,7 @@ pub struct Link {
     binding: Option<Binding>,
     outgoing: Outgoing,
     access: Access,
+    dialogue: Dialogue,
     quality: Quality,
     report: Option<QualityReport>,
     /// That of our next status.
@@ -143,6 +145,8 @@ struct Binding {
 struct Burst {
     /// By when its data frames must end.
     deadline: f64,
+    /// From when it starts no frame but a repeat.
+    closing: f64,
     has_data: bool,
 }
 
@@ -169,6 +173,7 @@ impl Link {
             outgoing: Outgoing::default(),
             access: Access::new(baud, rng.random()),
             rng,
+            dialogue: Dialogue::default(),
             quality: Quality::new(baud),
             report: None,
             serial: 0,
@@ -191,7 +196,13 @@ impl Link {
     }
 
     /// Whether it has too little to send. Memory and delay stay bounded if packets come only then.
+    /// Ask before each frame, and between bursts.
     pub fn wants_packet(&self) -> bool {
+        // An urgent packet could not pass those that were taken for a later burst.
+        let is_early = self.is_in_dialogue() && self.burst.is_none_or(|it| self.is_closed(it));
+        if is_early && self.outgoing.new_bytes() > 0 {
+            return false;
+        }
         let rates = self.rates();
         let ready = READY_SECONDS * self.baud * rates.data().bits_per_symbol() / 8.0;
         self.outgoing.new_bytes()
@@ -234,12 +245,21 @@ impl Link {
         }
     }
 
+    fn is_in_dialogue(&self) -> bool {
+        !self.access.parameters.full_duplex && self.dialogue.is_on(self.on_air_until)
+    }
+
+    fn is_closed(&self, burst: Burst) -> bool {
+        self.on_air_until >= burst.closing
+    }
+
     fn rates(&self) -> Rates {
         Rates {
             report: self.report,
             loss_ratio: self.outgoing.loss_ratio,
             baud: self.baud,
             most_symbols: self.access.burst_time() * self.baud,
+            is_in_dialogue: self.is_in_dialogue(),
         }
     }
 }

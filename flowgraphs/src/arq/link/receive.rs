@@ -35,6 +35,7 @@ impl Link {
             Some(Some(LinkFrame::Data(data))) if data.session == self.session => {
                 self.quality.note(reading(Outcome::Data));
                 self.access.hear_frame(Some(data.remaining), now);
+                self.dialogue.hear_data();
                 packets = self.receive_data(&data);
                 self.bytes_delivered += packets.iter().map(Vec::len).sum::<usize>() as u64;
             }
@@ -90,6 +91,7 @@ impl Link {
             _ => {}
         }
         self.access.hear_peers_status(status.flags, now);
+        self.dialogue.hear_status(status);
         self.report = status.report.or(self.report);
         self.polled = Some(status.flags).filter(|flags| flags.polls);
         let names_us = status.peer_session == self.session;

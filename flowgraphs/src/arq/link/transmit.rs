@@ -43,7 +43,16 @@ impl Link {
     fn open_burst(&mut self) {
         self.on_air_until += Modcod::PREAMBLE_SYMBOLS as f64 / self.baud;
         self.heard_since = None;
+        let share = match self.is_in_dialogue() {
+            true => (self.dialogue).share(
+                self.outgoing.has_losses(),
+                self.outgoing.loss_ratio,
+                self.access.turn_cost(),
+            ),
+            false => f64::INFINITY,
+        };
         self.burst = Some(Burst {
+            closing: self.on_air_until + share * self.access.burst_time(),
             deadline: self.on_air_until + self.access.burst_time(),
             has_data: false,
         });
@@ -73,6 +82,9 @@ impl Link {
         {
             return Some(frame);
         }
+        if burst.has_data && !self.outgoing.due().is_empty() {
+            (self.dialogue).note_backlog(self.access.burst_time(), self.on_air_until);
+        }
         let frame = self.status_frame(now);
         self.burst = None;
         if self.access.parameters.full_duplex && self.may_send_data(now) {
@@ -92,9 +104,10 @@ impl Link {
     fn data_frame(&mut self, burst: Burst, now: f64) -> Option<OutgoingFrame> {
         let (rates, due) = (self.rates(), self.outgoing.due());
         let count = rates.frame_bytes().min((due.end - due.start) as usize);
-        let modcod = rates.for_piece(count);
+        let is_repeat = self.outgoing.has_losses();
+        let modcod = rates.for_piece(count, is_repeat);
         let end = self.on_air_until + self.air_time(modcod, DATA_HEADER_BYTES + count);
-        if burst.has_data && end > burst.deadline {
+        if burst.has_data && end > burst.deadline || self.is_closed(burst) && !is_repeat {
             return None;
         }
         let session = self.binding.as_ref()?.peer_session;
@@ -121,12 +134,14 @@ impl Link {
         let wants_answer = self.outgoing.packets() > 0 || passes_turn;
         // A turn is of no use before the peer takes data, or has had the chance to send some.
         let is_ready = self.binding.as_ref().is_some_and(|it| it.is_confirmed);
-        let yields =
-            polled.is_some_and(|flags| !flags.is_retry) && is_ready && self.access.must_yield(now);
+        let has_more = !self.outgoing.due().is_empty();
+        let yields = polled.is_some_and(|flags| !flags.is_retry)
+            && is_ready
+            && self.access.must_yield(has_more, now);
         let flags = Flags {
             polls: wants_answer && !yields,
             answers: polled.is_some(),
-            has_more: !self.outgoing.due().is_empty(),
+            has_more,
             is_retry: self.failures > 0,
             yields,
         };
@@ -136,6 +151,7 @@ impl Link {
             |it: &super::Binding| self.session.wrapping_add(it.incoming.received() as u32);
         let status = Status {
             flags,
+            frames_in_flight: self.outgoing.frames_in_flight(),
             serial: self.serial as u16,
             heard_serial: binding.map_or(0, |it| it.heard_serial),
             session: self.session,

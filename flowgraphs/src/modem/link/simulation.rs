@@ -119,13 +119,26 @@ impl LinkSimulation {
 
     /// Lets 10 ms pass at this Es/N0. Returns the packets that have arrived, each with its station.
     pub fn step(&mut self, esn0_db: f64) -> Vec<(usize, Vec<u8>)> {
+        self.step_with(esn0_db, |_| None)
+    }
+
+    /// As [`step`](Self::step), and `next_packet` is asked for a station's packet whenever a modem
+    /// would take one from its queue. One that the link refuses is left out.
+    pub fn step_with(
+        &mut self,
+        esn0_db: f64,
+        mut next_packet: impl FnMut(usize) -> Option<Vec<u8>>,
+    ) -> Vec<(usize, Vec<u8>)> {
         let (start, tick) = (self.now(), self.ticks);
         self.ticks += 1;
         let count =
             (self.now() * self.rate).round() as usize - (start * self.rate).round() as usize;
         let lead = count + (LEAD.as_secs_f64() * self.rate) as usize;
-        let send = |it: &mut Station| it.send(self.access, start, tick, count, lead);
-        let sent: Vec<_> = self.stations.iter_mut().map(send).collect();
+        let send = |(number, station): (usize, &mut Station)| {
+            station.make_samples(self.access, start, lead, || next_packet(number));
+            station.send(tick, count)
+        };
+        let sent: Vec<_> = self.stations.iter_mut().enumerate().map(send).collect();
 
         let (now, gain) = (self.now(), 10f32.powf(esn0_db as f32 / 20.0));
         let mut arrived = Vec::new();
@@ -190,22 +203,35 @@ impl LinkSimulation {
 }
 
 impl Station {
-    /// At most `count` samples for the air. It works `lead` samples ahead, as a modem does.
-    fn send(
+    /// It works `lead` samples ahead, as a modem does.
+    fn make_samples(
         &mut self,
         access: ChannelAccess,
         now: f64,
-        tick: u64,
-        count: usize,
         lead: usize,
-    ) -> Vec<Complex32> {
+        mut next_packet: impl FnMut() -> Option<Vec<u8>>,
+    ) {
+        let mut take_packets = |talker: &Talker| {
+            let mut link = talker.link.lock();
+            while link.wants_packet() && next_packet().is_some_and(|it| link.send(&it).is_ok()) {}
+        };
+        if !self.is_in_burst {
+            take_packets(&self.talker);
+        }
         let is_busy = self.listener.demodulator.is_busy();
         self.is_in_burst = self.is_in_burst || self.talker.start(access, is_busy, now);
         while self.is_in_burst && self.samples.len() < lead {
+            if self.talker.needs_frame() {
+                take_packets(&self.talker);
+            }
             let mut piece = Output::default();
             self.is_in_burst = !self.talker.make_piece(now, &mut piece);
             self.samples.extend(piece.items);
         }
+    }
+
+    /// At most `count` samples for the air.
+    fn send(&mut self, tick: u64, count: usize) -> Vec<Complex32> {
         if !self.samples.is_empty() {
             self.deaf_until = tick + DEAF_TICKS;
         }
