@@ -31,6 +31,9 @@ pub(super) struct Outgoing {
     /// Pieces of unknown fate, each with the serial number of the status that followed it.
     in_flight: Vec<(Range<u64>, u64)>,
     lost: Ranges,
+    /// Whether the latest report showed a loss, and whether the same one as the report before.
+    had_losses: bool,
+    pub(super) is_stuck: bool,
     pub(super) loss_ratio: f32,
     pub(super) packets_acknowledged: u64,
     pub(super) bytes_acknowledged: u64,
@@ -128,6 +131,7 @@ impl Outgoing {
         if !(self.acknowledged..=self.next).contains(&received) {
             return;
         }
+        let has_advanced = received > self.acknowledged;
         self.acknowledged = received;
         while let Some(packet) = self.packets.pop_front_if(|it| it.end() <= received) {
             self.packets_acknowledged += 1;
@@ -157,6 +161,8 @@ impl Outgoing {
         if self.in_flight.is_empty() && !self.has_losses() && received < self.next {
             self.lost.insert(received..self.next);
         }
+        self.is_stuck = !has_advanced && self.had_losses && self.has_losses();
+        self.had_losses = self.has_losses();
     }
 
     /// Begins a new stream, for a peer whose last session ended by the time `ended`. A packet that

@@ -49,6 +49,13 @@ impl Link {
                 self.outgoing.loss_ratio,
                 self.access.turn_cost(),
             ),
+            // Fades in step with the bursts would hit the repeat each time, and hold up all behind it.
+            false
+                if std::mem::take(&mut self.outgoing.is_stuck)
+                    && !self.access.parameters.full_duplex =>
+            {
+                self.access.turn_cost()
+            }
             false => f64::INFINITY,
         };
         self.burst = Some(Burst {
