@@ -55,7 +55,9 @@ pub(super) struct Access {
     stranger_heard: f64,
     /// When any pair last yielded.
     yielded: f64,
-    /// Whether we have polled since the peer's latest status.
+    /// Whether that was a pause in which we were free to start at once.
+    was_first: bool,
+    /// Whether we have polled since then, and have had no status from the peer.
     has_polled: bool,
     /// From the end of a poll to the first frame of its answer.
     latencies: VecDeque<f64>,
@@ -72,6 +74,7 @@ impl Access {
             holding_since: f64::INFINITY,
             stranger_heard: f64::NEG_INFINITY,
             yielded: f64::NEG_INFINITY,
+            was_first: false,
             has_polled: false,
             latencies: VecDeque::new(),
         }
@@ -178,7 +181,11 @@ impl Access {
         // Pairs that know of one another yield more often than this.
         let is_pause = flags.yields && now > self.yielded + self.longest_hold();
         // Two that wait for the same pause must not collide for ever.
-        let is_first = is_pause && (!self.has_polled || self.rng.random());
+        let has_collided = self.was_first && self.has_polled;
+        let is_first = is_pause && (!has_collided || self.rng.random());
+        if flags.yields {
+            (self.was_first, self.has_polled) = (is_first, false);
+        }
         let contention = f64::from(!is_first) * self.draw();
         self.not_before = now + contention + f64::from(flags.polls) * self.timeout();
         self.note_yield(flags, now);
