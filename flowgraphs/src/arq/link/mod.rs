@@ -109,6 +109,8 @@ pub struct Link {
     pub(super) session: u32,
     session_start: f64,
     binding: Option<Binding>,
+    /// The latest sessions that the peer has shown, the latest first.
+    peer_sessions: VecDeque<u32>,
     outgoing: Outgoing,
     access: Access,
     dialogue: Dialogue,
@@ -170,6 +172,7 @@ impl Link {
             session: rng.random_range(1..=u32::MAX),
             session_start: 0.0,
             binding: None,
+            peer_sessions: VecDeque::new(),
             outgoing: Outgoing::default(),
             access: Access::new(baud, rng.random()),
             rng,

@@ -10,6 +10,8 @@ use crate::arq::wire::{Data, LinkFrame, Status};
 /// A status that is fewer than this behind the latest is a duplicate. Further back, its number has
 /// wrapped in an outage.
 const RECENT_SERIALS: u16 = 16;
+/// The peer's sessions that are remembered.
+const RECENT_SESSIONS: usize = 16;
 
 impl Link {
     /// Takes a frame that has just ended, and returns the packets that it completes.
@@ -90,6 +92,10 @@ impl Link {
             }
             _ => {}
         }
+        if !self.peer_sessions.contains(&status.session) {
+            self.peer_sessions.push_front(status.session);
+            self.peer_sessions.truncate(RECENT_SESSIONS);
+        }
         self.access.hear_peers_status(status.flags, now);
         self.dialogue.hear_status(status);
         self.report = status.report.or(self.report);
@@ -136,7 +142,9 @@ impl Link {
 
     /// The peer has begun a new session.
     fn renew_session(&mut self, status: &Status, now: f64) {
-        let age_ms = if status.peer_session == 0 {
+        // A late copy from an earlier session does not tell when the bound one ended.
+        let is_new = !self.peer_sessions.contains(&status.session);
+        let age_ms = if status.peer_session == 0 && is_new {
             status.received
         } else {
             0
