@@ -14,6 +14,12 @@ const KEYED_ENVELOPE: f64 = 1.8;
 /// Two levels with smooth steps between them stay below this kurtosis. The frequency of OQPSK, which
 /// has three, is above it. Both limits are empirical; the survey's tests pin them.
 const TWO_LEVELS: f64 = 1.9;
+/// Below this kurtosis the frequency dwells on two values. That of a sweep is 1.8, or 1.5 for a sine.
+const SHARP_LEVELS: f64 = 1.4;
+/// Else keying shows by its steps, which bring the frequency's autocorrelation below this within so
+/// many cycles of the band's width. A sweep takes far longer.
+const STEP_CORRELATION: f64 = 0.5;
+const STEP_CYCLES: f64 = 4.0;
 /// The least standard deviation of the frequency of FSK, in widths of its band.
 const LEAST_DEVIATION: f64 = 0.12;
 /// Data with no carrier correlates with itself by more than this at every lag.
@@ -34,7 +40,16 @@ pub(super) fn is_fsk(baseband: &Baseband) -> bool {
         let turns: Vec<f32> = pairs.map(|(b, a)| (b * a.conj()).arg()).collect();
         let (variance, kurtosis) = moments(&turns);
         let deviation = variance.sqrt() / (std::f64::consts::TAU * lag as f64 * baseband.width);
-        kurtosis < TWO_LEVELS && deviation > LEAST_DEVIATION
+        // The mean square of a change is twice the variance, less twice the covariance.
+        let has_stepped = |shift: usize| {
+            let changes = turns.iter().skip(shift).zip(&turns);
+            let squares: f32 = changes.map(|(b, a)| (b - a).powi(2)).sum();
+            f64::from(squares) > 2.0 * (1.0 - STEP_CORRELATION) * variance * turns.len() as f64
+        };
+        let mut shifts = 1..=(STEP_CYCLES / (2.0 * baseband.width)) as usize;
+        kurtosis < TWO_LEVELS
+            && deviation > LEAST_DEVIATION
+            && (kurtosis < SHARP_LEVELS || shifts.any(has_stepped))
     };
     let mut views = [&baseband.core, &baseband.wide].into_iter();
     views.any(|it| envelope_kurtosis(it) < CONSTANT_ENVELOPE && has_two_frequencies(it))

@@ -152,6 +152,21 @@ fn fsk_is_told_from_psk() {
 }
 
 #[test]
+fn a_sweep_is_not_taken_for_fsk() {
+    let shapes: [fn(f64) -> f64; 2] = [|time| time.fract() - 0.5, |time| (TAU * time).sin() / 2.0];
+    for shape in shapes {
+        for period in [800.0, 1600.0, 5000.0] {
+            let turn = |phase: &mut f64, n: u32| {
+                *phase = (*phase + TAU * shape(f64::from(n) / period) / 6.0) % TAU;
+                Some(Complex32::cis(*phase as f32))
+            };
+            let sweep: Vec<_> = (0..40_000).scan(0.0, turn).collect();
+            assert!(!has_fsk(&in_noise(&sweep, 6.0, 18.0), false), "{period}");
+        }
+    }
+}
+
+#[test]
 fn noise_and_degenerate_input_give_nothing() {
     assert_eq!(survey(&noise(500_000, 1), false), []);
     for value in [0.0, 1.0, 1e-30, 1e11, 1e30, f32::NAN, f32::INFINITY] {
