@@ -227,7 +227,7 @@ fn nor_does_a_harmonic_a_sideband_or_the_other_half_of_a_real_signal() {
 
 #[test]
 fn two_senders_of_the_same_frames_at_one_moment_are_two_signals() {
-    for carriers in [[-11e3, 11e3], [-5e3, 15e3]] {
+    for carriers in [[-12e3, 12e3], [-5e3, 15e3]] {
         let [mut air, other] = [(carriers[0], 18.0), (carriers[1], 17.0)].map(|signal| {
             let mut air = Air::default();
             air.add((&named("ax25"), 4800.0), 512, 9000, signal);

@@ -27,6 +27,9 @@ const WINDOW_SYMBOLS: f64 = 8.0;
 /// windows, since the level may have fallen.
 const RENEWAL_WINDOWS: u64 = 64;
 
+/// Complex input counts as real if its pairs have this many times its median. Noise has under twice.
+const ALTERNATION: f32 = 4.0;
+
 /// Samples that are checked at once.
 const SCAN: usize = 16;
 
@@ -91,14 +94,14 @@ impl Blanker {
         self
     }
 
-    /// The median power of a window of samples.
+    /// The median power of a window of samples, or of the larger in each of its pairs.
     #[inline(always)]
-    fn median(&self, window: &[Complex32]) -> f32 {
+    fn median(&self, window: &[Complex32], of_pairs: bool) -> f32 {
         let mut powers = [0.0; MEDIAN_SAMPLES];
         for (k, power) in powers.iter_mut().enumerate() {
             let place = k * self.window / MEDIAN_SAMPLES;
             let mut own = window[place].norm_sqr();
-            if self.is_real {
+            if of_pairs {
                 own = own.max(window[(place ^ 1).min(self.window - 1)].norm_sqr());
             }
             *power = if own < LARGEST_POWER { own } else { 0.0 };
@@ -118,17 +121,23 @@ impl Blanker {
         f32::from_bits(median)
     }
 
-    /// Sets the threshold for the sample `offset` after the last one given.
-    fn renew(&mut self, stretch: &[Complex32], offset: usize) {
+    /// Sets the threshold for the sample `offset` after the last one given. One that `decides` on
+    /// samples allows for a real signal in complex input, or two signals that add up to one.
+    fn renew(&mut self, stretch: &[Complex32], offset: usize, decides: bool) {
         let (before, after) = (&stretch[offset..], &stretch[offset + self.window + 1..]);
-        let median = dispatch!(self.level, _ => self.median(before).max(self.median(after)));
-        let over_median = if self.is_real {
-            REAL_THRESHOLD
+        let median = |of_pairs| dispatch!(self.level, _ => self.median(before, of_pairs).max(self.median(after, of_pairs)));
+        let single = if self.is_real { 0.0 } else { median(false) };
+        let paired = if self.is_real || decides {
+            median(true)
         } else {
-            COMPLEX_THRESHOLD
+            0.0
         };
-        self.threshold = (over_median * median).min(LARGEST_POWER);
-        self.renewed_at = Some(self.given + offset as u64);
+        let threshold = match paired > ALTERNATION * single {
+            true => REAL_THRESHOLD * paired,
+            false => COMPLEX_THRESHOLD * single,
+        };
+        self.threshold = threshold.min(LARGEST_POWER);
+        self.renewed_at = decides.then_some(self.given + offset as u64);
     }
 
     fn is_impulse(&mut self, stretch: &[Complex32], offset: usize) -> bool {
@@ -145,7 +154,7 @@ impl Blanker {
             .renewed_at
             .is_none_or(|at| age(at) >= self.window as u64 / 4)
         {
-            self.renew(stretch, offset);
+            self.renew(stretch, offset, true);
         }
         // Where most samples are zero, as with too few bits, the others are all that there is.
         let is_impulse = power > self.threshold && self.threshold > 0.0;
@@ -162,7 +171,7 @@ impl Blanker {
         let mut done = 0;
         while done < count {
             if done == due {
-                self.renew(stretch, done);
+                self.renew(stretch, done, false);
                 due += period as usize;
             }
             let end = count.min(due);

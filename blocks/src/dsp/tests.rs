@@ -91,3 +91,24 @@ fn m2m4_gives_the_share_of_the_channel_and_forgets() {
     }
     assert_eq!(recent.count(), 180_000);
 }
+
+/// Such a signal is zero at every second sample, and the median may fall on those.
+#[test]
+fn a_real_burst_at_a_quarter_of_the_rate_is_not_blanked_in_complex_input() {
+    for (start, ratio) in
+        (1000..1004).flat_map(|start| [4.0, 8.0, 9.99, 10.0].map(|it| (start, it)))
+    {
+        let carrier = (0..6000).map(|n| {
+            if n < start {
+                0.0
+            } else {
+                [1.0, 0.0, -1.0, 0.0][n % 4]
+            }
+        });
+        let parts = Vec::from_iter(carrier.flat_map(|re| [re, 0.0]));
+        let noisy = Awgn::new(30.0, start as u64).unwrap().run(&parts);
+        let samples: &[Complex32] = bytemuck::cast_slice(&noisy);
+        let given = blanker::Blanker::new(ratio).run(samples);
+        assert!(given[start..] == samples[start..], "{start} {ratio}");
+    }
+}
