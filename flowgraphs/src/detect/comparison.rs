@@ -115,13 +115,11 @@ impl Candidate {
         // One sideband of BPSK is clean OQPSK, in a band that is twice as wide.
         let may_be_part = self.link.profile.modem.modulation == Modulation::Oqpsk
             && area.width > PART_HALF_BANDS * self.link.half_band();
-        if !(self.is_in_band(area)
-            && !may_be_part
-            && self.is_fairly_probed
+        let is_settled = self.is_fairly_probed
             && self.lock.is_clean()
             && !self.lock.is_on_diagonal()
-            && !self.is_outranked)
-        {
+            && !self.is_outranked;
+        if !self.is_in_band(area) || may_be_part || !is_settled {
             Claim::Free
         } else if self.has_lock_in(area) {
             Claim::Received
