@@ -45,8 +45,8 @@ fn the_tutorials_commands_print_what_it_shows() {
     /// Lines whose figures depend on timing or on the rounding of floats, so that only their labels
     /// are compared.
     const MEASURED: [&str; 5] = [
-        "signal 0",
-        "signal 1",
+        "signal 0        5 frames",
+        "signal 1        3 frames",
         "signal",
         "before decoding",
         "link            peer N0BBB",
