@@ -43,8 +43,8 @@ impl FlatFading {
         ((1.0 - scattered_power).sqrt(), scattered_power.sqrt())
     }
 
-    pub(crate) fn builder(self, samples_per_symbol: f64) -> FadingBuilder {
-        let builder = Fading::builder(self.symbols as f64 * samples_per_symbol);
+    pub(crate) fn builder(self, rate: f64, baud: f64) -> FadingBuilder {
+        let builder = Fading::builder(self.symbols as f64 / baud).rate(rate);
         match self.k_factor_db {
             Some(db) => builder.rice(db),
             None => builder,
@@ -101,9 +101,7 @@ impl Impairments {
                      use a complex signal",
                 ));
             }
-            let fading = fading
-                .builder(waveform.samples_per_symbol())
-                .seed(self.seed);
+            let fading = fading.builder(waveform.rate, waveform.baud).seed(self.seed);
             channel = fading.build()?.then(channel).boxed();
         }
 
@@ -180,4 +178,34 @@ fn spur_amplitude(waveform: &Waveform, db: f64) -> f64 {
     // Its real part has half of its power.
     let parts = if waveform.real { 2.0 } else { 1.0 };
     (parts * 10f64.powf(db / 10.0)).sqrt()
+}
+
+#[cfg(test)]
+mod tests {
+    use fecflow_blocks::Command;
+
+    use super::*;
+
+    #[test]
+    fn a_command_gives_the_coherence_time_in_seconds() {
+        let fading_of = |symbols| {
+            let impairments = Impairments {
+                fading: Some(FlatFading::rayleigh(symbols)),
+                ..Impairments::default()
+            };
+            impairments
+                .channel(&Waveform::new(48e3, 9600.0), 1.0)
+                .unwrap()
+        };
+        let (mut commanded, mut built) = (fading_of(10), fading_of(4800));
+        commanded.apply(&Command::CoherenceTime(0.5)).unwrap();
+        let ones = vec![Complex32::ONE; 48_000];
+        let (commanded, built) = (commanded.run(&ones), built.run(&ones));
+        assert!(
+            commanded
+                .iter()
+                .zip(&built)
+                .all(|(a, b)| (a - b).norm() < 1e-3)
+        );
+    }
 }

@@ -115,7 +115,7 @@ impl Noise {
         let gaussian = || -> Result<BoxKernel<u8, f32>> {
             let mut noise = Awgn::new(esn0_db, seed)?;
             if let Some(fading) = fading {
-                noise = noise.faded(fading.builder(1.0).in_blocks().seed(seed).build()?);
+                noise = noise.faded(fading.builder(1.0, 1.0).in_blocks().seed(seed).build()?);
             }
             let soft = Mapper::new().then(noise);
             Ok(match bursts {
