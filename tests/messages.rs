@@ -11,9 +11,9 @@ use fecflow_blocks::runtime::{FrameOutput, IntoBlock, Monitor, PacketInput, Pack
 use fecflow_blocks::{BoxKernel, Command, Complex32, Count, Error, Event, Frame, Kernel, Output};
 use fecflow_flowgraphs::framing::packet_lengths;
 use fecflow_flowgraphs::{Impairments, Profile, Receiver, Result, Transmitter, Waveform};
-use futuresdr::blocks::{MessageBurst, MessageSink};
+use futuresdr::blocks::{MessageBurst, MessagePipe, MessageSink};
 use futuresdr::futures::future::{Either, select};
-use futuresdr::prelude::{BlockRef, Flowgraph, Pmt, Runtime, Timer, connect};
+use futuresdr::prelude::{BlockRef, Flowgraph, Pmt, Runtime, Timer, connect, mpsc};
 use futuresdr::runtime::dev::prelude::{Block, BlockMeta, MessageOutputs, WorkIo};
 use rand::{RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -146,7 +146,7 @@ async fn packets_sent_together_from_a_task_keep_their_boundaries() -> Result<()>
     Ok(())
 }
 
-/// Keeps its messages. Unlike FutureSDR's `MessagePipe`, it ends.
+/// Keeps its messages.
 #[derive(Block, Default)]
 #[message_inputs(r#in)]
 #[null_kernel]
@@ -255,6 +255,27 @@ fn a_port_warns_of_each_refusal_and_holds_a_flood_back() -> Result<()> {
     assert!(
         matches!(&warnings[..], [form, long] if form.contains("Pmt::Blob") && long.contains("257"))
     );
+    Ok(())
+}
+
+#[test]
+fn a_message_pipe_ends_with_its_graph_and_loses_nothing() -> Result<()> {
+    let (count, mut graph) = (1000, Flowgraph::new());
+    let (sender, messages) = mpsc::channel(1);
+    let (burst, pipe) = (
+        MessageBurst::new(Pmt::U32(7), count),
+        MessagePipe::new(sender),
+    );
+    connect!(graph, burst | pipe);
+    let running = Monitor::new().start(graph)?;
+    for _ in 0..count {
+        assert_eq!(Runtime::block_on(messages.recv()), Some(Pmt::U32(7)));
+    }
+    let (end, patience) = (pin!(running.wait_async()), pin!(Timer::after(PATIENCE)));
+    assert!(matches!(
+        Runtime::block_on(select(end, patience)),
+        Either::Left((Ok(_), _))
+    ));
     Ok(())
 }
 

@@ -11,17 +11,22 @@ struct Member {
     /// `None` once the block has ended, or been told to.
     inbox: Option<BlockInbox>,
     is_foreign_source: bool,
+    /// A `MessagePipe` passes the end of its input on, and does not end.
+    is_pipe: bool,
+    has_left: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Roster(BTreeMap<usize, Member>);
 
 impl Roster {
-    pub(super) fn enter(&mut self, block: usize, name: &str, inbox: BlockInbox) {
+    pub(super) fn enter(&mut self, block: usize, name: &str, type_name: &str, inbox: BlockInbox) {
         let member = Member {
             name: name.to_owned(),
             inbox: Some(inbox),
             is_foreign_source: false,
+            is_pipe: type_name == "MessagePipe",
+            has_left: false,
         };
         self.0.insert(block, member);
     }
@@ -37,8 +42,22 @@ impl Roster {
         }
     }
 
-    pub(super) fn leave(&mut self, block: usize) {
-        self.0.entry(block).and_modify(|member| member.inbox = None);
+    /// If only message pipes are left, gives their inboxes, so that the caller ends them.
+    pub(super) fn leave(&mut self, block: usize) -> Vec<BlockInbox> {
+        if let Some(member) = self.0.get_mut(&block) {
+            (member.inbox, member.has_left) = (None, true);
+        }
+        if self
+            .0
+            .values()
+            .any(|member| !member.has_left && !member.is_pipe)
+        {
+            return Vec::new();
+        }
+        self.0
+            .values_mut()
+            .filter_map(|member| member.inbox.take())
+            .collect()
     }
 
     pub(super) fn name(&self, block: usize) -> &str {

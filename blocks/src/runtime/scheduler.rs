@@ -37,7 +37,8 @@ impl ThreadPerBlock {
         // The block itself holds the other end of its inbox.
         let _ = block_on(inbox.send(BlockMessage::BlockDescription { tx }));
         let name = block.instance_name().unwrap_or(block.type_name());
-        self.state.roster.lock().enter(block.id().0, name, inbox);
+        let (id, type_name) = (block.id().0, block.type_name());
+        self.state.roster.lock().enter(id, name, type_name, inbox);
         // FutureSDR never drops a task that has not run, and that must not keep the listeners.
         let state = Arc::downgrade(&self.state);
         let describe = async move {
@@ -74,7 +75,11 @@ fn run_block(block: &mut dyn Block, graph: Sender<FlowgraphMessage>, state: Arc<
         // If the graph is gone, nothing waits for this block.
         let _ = block_on(graph.send(FlowgraphMessage::BlockError { block_id }));
     }
-    state.roster.lock().leave(block_id.0);
+    let pipes = state.roster.lock().leave(block_id.0);
+    for inbox in pipes {
+        // This queues behind the pipe's messages, so none is lost.
+        let _ = block_on(inbox.send(BlockMessage::Terminate));
+    }
     SEAT.set(None);
 }
 
