@@ -1,6 +1,8 @@
 //! Outputs are not emptied for nothing, can be added to, and outlive a closed pipe.
 
-use crate::support::{Folder, Run, random_bits, random_bytes};
+#[cfg(unix)]
+use crate::support::Run;
+use crate::support::{Folder, random_bits, random_bytes};
 
 const OLD: &[u8] = b"precious";
 
