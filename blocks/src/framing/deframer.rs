@@ -144,12 +144,12 @@ impl Deframer {
         }
     }
 
-    #[cfg(all(test, feature = "repair"))]
+    #[cfg(test)]
     pub(super) fn held_bytes(&self) -> usize {
         self.queue.held_bytes() + self.block.len()
     }
 
-    #[cfg(test)]
+    #[cfg(all(test, feature = "repair"))]
     pub(super) fn held_frames(&self) -> usize {
         self.repair.held_frames()
     }

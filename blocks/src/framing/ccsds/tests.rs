@@ -8,7 +8,7 @@ use super::*;
 use crate::bits::{Pack, Unpack};
 use crate::modem::{DifferentialDecoder, DifferentialEncoder};
 use crate::testing::{check_kernel, random_bits, random_bytes, with_errors};
-use crate::{Finding, Kernel, Output, Sink};
+use crate::{Finding, Kernel, Output};
 
 const MARKER: u32 = 0x1ACF_FC1D;
 /// The bits from one marker to the next, by default.
@@ -422,6 +422,8 @@ fn a_frame_comes_with_its_last_bit_unless_its_polarity_needs_the_next_marker() {
 #[test]
 #[cfg(feature = "files")]
 fn a_cadu_is_the_marker_and_the_descrambled_codeblock() {
+    use crate::Sink;
+
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("pass.cadu");
     let (format, payload) = (
