@@ -107,6 +107,21 @@ fn a_failed_reception_names_its_stage_in_words_and_in_the_plot() {
 }
 
 #[test]
+fn a_weak_signal_on_two_rails_has_a_clock() {
+    let folder = Folder::new();
+    folder.write("sent", random_bytes(3000, 1));
+    for modulation in ["qpsk", "oqpsk"] {
+        let signal = format!("--sps 4 --modulation {modulation}");
+        folder.run(&format!("tx sent -o a.cf32 {signal}")).exits(0);
+        for db in [3.5, 6.0] {
+            let channel = format!("channel a.cf32 -o b.cf32 --sps 4 --esn0 {db}");
+            folder.run(&channel).exits(0);
+            folder.run(&format!("demod b.cf32 -o c {signal}")).exits(0);
+        }
+    }
+}
+
+#[test]
 fn a_link_is_drawn_in_the_units_that_are_known() {
     let folder = Folder::new();
     folder.write("sent", random_bytes(3000, 1));

@@ -74,6 +74,7 @@ keys! {
         SamplesRead = "samples_read": "Samples that were read from a file, an address or a radio.",
         SamplesWritten = "samples_written": "Samples that were written to a file, an address or a radio.",
         SentBytes = "sent_bytes": "`link` only: payload bytes that were sent.",
+        SoftValues = "soft_values": "Values that the demodulator gave: one for each symbol of BPSK, and two of QPSK or OQPSK.",
         StreamBytes = "stream_bytes": "The length of the payload with its gaps, as far as the frames' numbers tell.",
         SubscribersCutOff = "subscribers_cut_off": "ZeroMQ subscribers that were cut off because they took nothing, and so missed part of the stream.",
         SymbolErrors = "symbol_errors": "`link` only: demodulated symbols that differ from those sent.",

@@ -1,6 +1,6 @@
 //! Whether a demodulator's symbols have two levels, as they do on a true clock.
 
-use fecflow_blocks::{Counters, Measurement};
+use fecflow_blocks::{Count, Counters, Measurement};
 
 /// Whether the symbols spread far more than their noise explains. Es/N0 is measured across the
 /// signal's axis, so it stays high when they are taken at the wrong instants.
@@ -15,6 +15,8 @@ pub(super) fn is_closed(counters: &Counters) -> bool {
     ) else {
         return false;
     };
-    let noise = 0.5 * 10f64.powf(-db / 10.0);
+    // The rails share a symbol's energy, and each has half of the noise.
+    let rails = counters.total(Count::SoftValues) as f64 / counters.total(Count::Symbols) as f64;
+    let noise = 0.5 * rails * 10f64.powf(-db / 10.0);
     kurtosis * (1.0 + noise).powi(2) - 6.0 * noise - 3.0 * noise * noise > CLOSED
 }

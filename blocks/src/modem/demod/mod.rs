@@ -61,8 +61,8 @@ const LONGEST_STEP: usize = 1 << 16;
 /// - **Events:** [`Lock`](crate::Event::Lock) and [`Loss`](crate::Event::Loss) of
 ///   [`Stage::Carrier`](crate::Stage::Carrier), and an [`Estimate`](crate::Event::Estimate) every
 ///   1024 symbols and where a lock ends. Listeners also get its [`Symbols`](crate::Event::Symbols).
-/// - **Counts:** `samples`, `symbols`, `locked_symbols`, `searched_symbols`, `carrier_locks`, `carrier_only_symbols` (a
-///   carrier without a symbol clock, as when the baud is wrong), and those of the [`Blanker`].
+/// - **Counts:** `samples`, `symbols`, `soft_values`, `locked_symbols`, `searched_symbols`, `carrier_locks`,
+///   `carrier_only_symbols` (a carrier without a symbol clock, as when the baud is wrong), and those of the [`Blanker`].
 /// - **Levels**, once locked: `esn0_db`, `clock_ppm` and `symbol_kurtosis` over all locked symbols, and the latest
 ///   `carrier_hz`.
 /// - **Commands:** [`Command::Carrier`] and [`Command::CarrierStep`].

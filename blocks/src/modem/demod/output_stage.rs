@@ -314,6 +314,8 @@ impl OutputStage {
     pub(super) fn count(&self, counters: &mut Counters) {
         let (totals, setup) = (&self.totals, &self.setup);
         counters.tally(Count::Symbols, totals.symbols);
+        let rails = setup.modulation.bits_per_symbol() as u64;
+        counters.tally(Count::SoftValues, rails * totals.symbols);
         counters.tally(Count::LockedSymbols, totals.locked_symbols);
         counters.tally(Count::CarrierOnlySymbols, totals.carrier_only_symbols);
         counters.tally(Count::CarrierLocks, totals.locks);
